@@ -1,5 +1,6 @@
 """Helpers that many tests share."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -40,3 +41,9 @@ def wait_for(condition, timeout_s=30):
         assert time.monotonic() < deadline, f"still false after {timeout_s} s"
         time.sleep(0.002)
     return value
+
+
+def cli_json(*args, **options):
+    done = cli(*args, **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)

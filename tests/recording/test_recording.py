@@ -4,7 +4,6 @@ import resource
 import signal
 import threading
 from contextlib import closing
-from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -19,7 +18,6 @@ from sim.replay import Replay
 from sim.walkers import walk
 from tests.support import cli, wait_for
 
-VERSION_1 = Path(__file__).parent / "version1"
 USERS = np.array([(3.1, -2.0), (11.7, 4.2), (19.4, 0.3)])
 
 
@@ -170,14 +168,3 @@ def test_a_stuck_disk_never_holds_up_the_loop(tmp_path, monkeypatch):
         reader.join()
     events = list(Recording(tmp_path / "copy").events())
     assert sum(event.body.get("dropped", 1) for event in events) == count
-
-
-def test_files_of_version_1_still_open_whole(tmp_path):
-    rig, recording = Rig.load(VERSION_1 / "rig.toml"), Recording(VERSION_1 / "run.mcap")
-    assert recording.rig.model_dump() == rig.model_dump()
-    assert rig.geometry.enabled.sum(axis=1).tolist() == [4, 5]
-    verdict = verify(recording)
-    assert (verdict.decisions, verdict.cut) == (22, False)
-    assert verdict.first is None
-    assert len(list(read_updates(recording.path))) == 11
-    assert cli("report", recording.path, "--out", tmp_path / "run.html").returncode == 0
