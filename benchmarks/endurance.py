@@ -8,8 +8,8 @@ import time
 from collections import Counter
 from random import Random
 
-from drivers.base import Kind
-from tests.link.witness import Witness
+from pinchloop.drivers.interface.board import Kind
+from tests.drivers.serial.witness import Witness
 
 TARGET_MOVES = 1_000_000
 WAVEGUIDES, SLOTS = 4, 31

@@ -8,9 +8,9 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 from benchmarks.policies import fresh_walks, warm
-from controller.rig import Rig
-from sim.replay import replay
-from sim.traces import Trace
+from pinchloop.controller.config.rig import Rig
+from pinchloop.sim.replay.engine import replay
+from pinchloop.sim.traces import Trace
 
 WALK_M_S = 0.8
 

@@ -6,10 +6,10 @@ from random import Random
 from rich.console import Console
 from rich.table import Table
 
-from controller.rig import Rig
-from drivers.grbl import GrblLink
-from sim.board import emulated_board
-from sim.board.wire import WiredDriver
+from pinchloop.controller.config.rig import Rig
+from pinchloop.drivers.grbl import GrblLink
+from pinchloop.sim.boards import emulated_board
+from pinchloop.sim.boards.wire import WiredDriver
 
 MOVES = 1000
 _PATIENCE_S, _REACTION_S = 600, 1

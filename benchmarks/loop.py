@@ -16,10 +16,10 @@ import numpy as np
 import zmq
 
 from benchmarks.processes import Running, daemon, free_endpoints, write_rig
-from drivers.framing import Decoder, Frame
-from drivers.protocol import Command
 from pinchloop import Client, Rig
-from sim.board import emulated_board
+from pinchloop.drivers.serial.framing import Decoder, Frame
+from pinchloop.drivers.serial.protocol import Command
+from pinchloop.sim.boards import emulated_board
 
 RATE_HZ, ROUNDS, ROUND_UPDATES = 500, 20, 500
 FLOOD_HZ, FLOOD_S = 20_000, 15
@@ -46,7 +46,7 @@ def relay(endpoints: dict[str, str]) -> None:
 
 def board(link: Path, moved_s: "Synchronized[float]") -> None:
     """An emulated board on a pty, which notes when each MOVE comes."""
-    from sim.board.ports import PtyPort
+    from pinchloop.sim.boards.ports import PtyPort
 
     rig, port, decoder = Rig(), PtyPort(link), Decoder()
     device = emulated_board(rig.wiring()[0][1], rig.geometry.parked_slots())

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop import Rig
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 
 
 class Channel:

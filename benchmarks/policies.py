@@ -11,12 +11,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from controller import policies, search
-from controller.rig import Rig
-from sim.radio import Radio
-from sim.replay import Replay, Summary, replay
-from sim.traces import Trace, read_trace
-from sim.walkers import walk
+from pinchloop.controller import policies, search
+from pinchloop.controller.config.rig import Rig
+from pinchloop.sim.replay.engine import Replay, Summary, replay
+from pinchloop.sim.traces import Trace, read_trace
+from pinchloop.sim.world.radio import Radio
+from pinchloop.sim.world.walkers import walk
 
 SCENARIOS = Path(__file__).parents[2] / "shared" / "scenarios"
 SPEEDS_M_S = [0.0] * 2 + [0.3] * 3 + [0.8] * 3 + [1.2] * 4

@@ -12,10 +12,10 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from controller.describe import Describer
-from controller.loop import Loop
-from controller.recording import Recorder
-from controller.rig import Rig
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.loop.describe import Describer
+from pinchloop.controller.loop.loop import Loop
+from pinchloop.controller.recording import Recorder
 
 STATES_A_SECOND = 833
 

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks import numpy_searches as baseline
-from controller.arrays import ComplexArray, FloatArray
-from controller.jit import kernel
-from controller.lanes import LANES, greatest, spread
-from controller.search import warm
 from pinchloop import Rig, channel_table, solve
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
+from pinchloop.controller.kernels.jit import kernel
+from pinchloop.controller.kernels.lanes import LANES, greatest, spread
+from pinchloop.controller.search import warm
 
 # Method, (M, K, L, B), the target, and NumPy's forms of the search
 RACES: list[tuple[str, tuple[int, int, int, int], str, list[Any]]] = [

@@ -16,8 +16,8 @@ import numpy as np
 
 from benchmarks.processes import Running, daemon, write_rig
 from pinchloop import Client, Rig
-from sim.board import emulated_board
-from sim.board.server import BoardServer
+from pinchloop.sim.boards import emulated_board
+from pinchloop.sim.boards.server import BoardServer
 
 RATE_HZ = 1000
 BAD_EVERY = 100

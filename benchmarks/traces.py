@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller import limits
+from pinchloop.controller.inputs import limits
 
 MILLION = 10**6
 TARGET_S, TARGET_MB = 5, 500  # for a million rows

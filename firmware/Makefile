@@ -1,5 +1,5 @@
 # Builds the reference firmware. Give settings on the command line: make KIND=sliding WAVEGUIDES=2
-# docs/firmware.md explains them. The defaults fit the default rig.
+# docs/how-to/firmware.md explains them. The defaults fit the default rig.
 KIND = switched
 WAVEGUIDES = 4
 BOARD_ID = 0

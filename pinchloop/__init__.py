@@ -7,36 +7,36 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.channel import channel_table as channel_table
-    from controller.client import Client as Client
-    from controller.errors import InputError as InputError
-    from controller.mse import combiner as combiner
-    from controller.rig import Rig as Rig
-    from controller.search import Solution as Solution
-    from controller.search import solve as solve
-    from controller.state import State as State
-    from drivers.base import BoardSpec as BoardSpec
-    from drivers.base import BoardStatus as BoardStatus
-    from drivers.base import Driver as Driver
-    from sim.emulator import Emulator as Emulator
-    from sim.traces import Trace as Trace
-    from sim.traces import read_trace as read_trace
+    from pinchloop.controller.config.rig import Rig as Rig
+    from pinchloop.controller.inputs.errors import InputError as InputError
+    from pinchloop.controller.messages.state import State as State
+    from pinchloop.controller.net.client import Client as Client
+    from pinchloop.controller.radio.channel import channel_table as channel_table
+    from pinchloop.controller.radio.mse import combiner as combiner
+    from pinchloop.controller.search import Solution as Solution
+    from pinchloop.controller.search import solve as solve
+    from pinchloop.drivers.interface.board import BoardSpec as BoardSpec
+    from pinchloop.drivers.interface.board import BoardStatus as BoardStatus
+    from pinchloop.drivers.interface.board import Driver as Driver
+    from pinchloop.sim.lab.emulator import Emulator as Emulator
+    from pinchloop.sim.traces import Trace as Trace
+    from pinchloop.sim.traces import read_trace as read_trace
 
 _HOMES = {
-    "BoardSpec": "drivers.base",
-    "BoardStatus": "drivers.base",
-    "Client": "controller.client",
-    "Driver": "drivers.base",
-    "Emulator": "sim.emulator",
-    "InputError": "controller.errors",
-    "Rig": "controller.rig",
-    "Solution": "controller.search",
-    "State": "controller.state",
-    "Trace": "sim.traces",
-    "channel_table": "controller.channel",
-    "combiner": "controller.mse",
-    "read_trace": "sim.traces",
-    "solve": "controller.search",
+    "BoardSpec": "pinchloop.drivers.interface.board",
+    "BoardStatus": "pinchloop.drivers.interface.board",
+    "Client": "pinchloop.controller.net.client",
+    "Driver": "pinchloop.drivers.interface.board",
+    "Emulator": "pinchloop.sim.lab.emulator",
+    "InputError": "pinchloop.controller.inputs.errors",
+    "Rig": "pinchloop.controller.config.rig",
+    "Solution": "pinchloop.controller.search",
+    "State": "pinchloop.controller.messages.state",
+    "Trace": "pinchloop.sim.traces",
+    "channel_table": "pinchloop.controller.radio.channel",
+    "combiner": "pinchloop.controller.radio.mse",
+    "read_trace": "pinchloop.sim.traces",
+    "solve": "pinchloop.controller.search",
 }
 __all__ = list(_HOMES)
 

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from controller.errors import InputError
 from pinchloop import logs
 from pinchloop.commands import (
     check,
@@ -25,6 +24,7 @@ from pinchloop.commands import (
     verify,
     watch,
 )
+from pinchloop.controller.inputs.errors import InputError
 
 log = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

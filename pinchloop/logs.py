@@ -26,8 +26,7 @@ def configure(as_json: bool) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter() if as_json else PlainFormatter())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    for package in ("pinchloop", "sim", "controller", "drivers"):
-        logging.getLogger(package).setLevel(logging.INFO)
+    logging.getLogger("pinchloop").setLevel(logging.INFO)
 
 
 class _Handover(QueueHandler):

@@ -1,23 +1,13 @@
-import json
 import signal
 import socket
 import subprocess
 from contextlib import ExitStack
 
 import pytest
+import tomli_w
 
 import pinchloop
 from tests.support import PINCHLOOP, wait_for
-
-
-def toml(sections):
-    def table(heading, keys):
-        return heading + "\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
-
-    return "\n".join(
-        "".join(table(f"[[{name}]]", each) for each in keys) if isinstance(keys, list) else table(f"[{name}]", keys)
-        for name, keys in sections.items()
-    )
 
 
 @pytest.fixture
@@ -30,7 +20,7 @@ def rig_file(tmp_path):
             ports = [f"tcp://127.0.0.1:{listener.getsockname()[1]}" for listener in listeners]
         network = dict(zip(("updates", "state", "commands"), ports, strict=True)) | sections.get("network", {})
         path = tmp_path / name
-        path.write_text(toml(sections | {"network": network}))
+        path.write_text(tomli_w.dumps(sections | {"network": network}))
         return path
 
     return write

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.belief.measurements import FORGET_M
-from controller.belief.model import WAVELENGTH, guided, modelled
-from controller.belief.outlook import MODEL_RAD, UNKNOWN_RAD, UNSEEN_M
-from controller.belief.records import Entries, Records
-from controller.belief.users import Users
-from controller.channel import slot_table
-from controller.jit import kernel, subroutine
-from controller.lanes import abs2
+from pinchloop.controller.belief.estimates import MODEL_RAD, UNKNOWN_RAD, UNSEEN_M
+from pinchloop.controller.belief.measurements import FORGET_M
+from pinchloop.controller.belief.model import WAVELENGTH, guided, modelled
+from pinchloop.controller.belief.records import Entries, Records
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import kernel, subroutine
+from pinchloop.controller.kernels.lanes import abs2
+from pinchloop.controller.radio.channel import slot_table
 
 BLIND_RAD = 2.5
 """Beyond this spread a phase is as good as unknown."""
@@ -43,7 +43,7 @@ def reported_table(users: Users, now_s: float) -> ComplexArray:
 
 
 def believe(users: Users, views: FloatArray, cells: IntArray) -> Belief:
-    """views: `users.outlook`; cells: any shape, each waveguide·L + slot"""
+    """views: `users.estimates`; cells: any shape, each waveguide·L + slot"""
     shape = cells.size, len(users)
     flat = Belief(np.empty(shape, np.complex128), np.empty(shape), np.empty(shape, np.int64))
     _believe(users.records, users.entries, views, users.guides, users.rig.geometry.slot_x_m, cells.ravel(), *flat)

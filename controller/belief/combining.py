@@ -2,9 +2,9 @@
 
 import math
 
-from controller.arrays import ComplexArray, FloatArray
-from controller.jit import subroutine
-from controller.mse import least_squares, set_column
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
+from pinchloop.controller.kernels.jit import subroutine
+from pinchloop.controller.radio.mse import least_squares, set_column
 
 _LOST_RAD = 6.0  # E[exp(jφ)] is below 2e-8
 

@@ -11,19 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.belief.channels import SHARP_RAD, believe_row
-from controller.belief.combining import combine
-from controller.belief.model import GUIDE_Y, HEIGHT, WAVELENGTH, distance_m, guide_table
-from controller.belief.outlook import COLUMNS, SIGMA, X, Y, Z, look
-from controller.belief.records import Entries, Records
-from controller.belief.sampling import NORMALS, absorb, clear, draw, lane_sum, mse_of
-from controller.belief.users import Users
-from controller.geometry import Geometry
-from controller.jit import cis_turns, kernel, subroutine
-from controller.lanes import LANES, store
-from controller.mse import least_squares, set_column
-from controller.state import Source
+from pinchloop.controller.belief.channels import SHARP_RAD, believe_row
+from pinchloop.controller.belief.combining import combine
+from pinchloop.controller.belief.estimates import COLUMNS, SIGMA, X, Y, Z, look
+from pinchloop.controller.belief.model import GUIDE_Y, HEIGHT, WAVELENGTH, distance_m, guide_table
+from pinchloop.controller.belief.records import Entries, Records
+from pinchloop.controller.belief.sampling import NORMALS, absorb, clear, draw, lane_sum, mse_of
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.geometry import Geometry
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import cis_turns, kernel, subroutine
+from pinchloop.controller.kernels.lanes import LANES, store
+from pinchloop.controller.messages.state import Source
+from pinchloop.controller.radio.mse import least_squares, set_column
 
 _SAMPLES, _BASELINE_SAMPLES = 32, 256
 _FULL_SIZE = 128  # M²·K up to which all of them are drawn. A larger rig's MSE varies less, so fewer serve.
@@ -39,7 +39,7 @@ class Forecast(NamedTuple):
     """The MSE to expect from `weights`."""
     source: Source
     views: FloatArray
-    """The users' outlook that it rests on."""
+    """The users' estimates that it rests on."""
 
 
 def forecast(users: Users, x_m: FloatArray, cells: IntArray, now_s: float) -> Forecast:

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.belief.model import guided, modelled
-from controller.belief.outlook import AGREES_RAD, SIGMA, X, Y, strayed_m
-from controller.belief.records import Entries, Records
-from controller.jit import kernel, subroutine
-from controller.lanes import abs2
+from pinchloop.controller.belief.estimates import AGREES_RAD, SIGMA, X, Y, strayed_m
+from pinchloop.controller.belief.model import guided, modelled
+from pinchloop.controller.belief.records import Entries, Records
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import kernel, subroutine
+from pinchloop.controller.kernels.lanes import abs2
 
 FORGET_M = 0.5
 """After this much motion even an entry's level is no guide."""
@@ -38,7 +38,7 @@ def measure(
 ) -> int:
     """Take in a CSI update, and return for how many users it is a surprise: their first, or a change after calm.
 
-    views: `outlook`; columns: [U], the update's users; cells: [N]; gains: [U, N]; slot_x_m: [M, L]
+    views: `estimates`; columns: [U], the update's users; cells: [N]; gains: [U, N]; slot_x_m: [M, L]
     """
     surprises, whole = 0, len(cells) == entries.shape[1]
     for u in range(len(columns)):

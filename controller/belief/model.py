@@ -1,14 +1,14 @@
-"""The channel model of `controller.channel`, an entry at a time, for kernels that weigh it against measurements."""
+"""The channel model of `radio.channel`, an entry at a time, for kernels that weigh it against measurements."""
 
 import math
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.belief.outlook import AMPLITUDE, X, Y, Z
-from controller.channel import NEAREST_M
-from controller.geometry import Geometry
-from controller.jit import cis_turns, inline
+from pinchloop.controller.belief.estimates import AMPLITUDE, X, Y, Z
+from pinchloop.controller.config.geometry import Geometry
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.kernels.jit import cis_turns, inline
+from pinchloop.controller.radio.channel import NEAREST_M
 
 GUIDE_Y, HEIGHT, WAVELENGTH, _FEED_X, _INDEX, _LOSS = range(6)
 
@@ -40,7 +40,7 @@ def distance_m(guide: FloatArray, x_m: float, view: FloatArray) -> float:
 
 @inline
 def modelled(guide: FloatArray, x_m: float, gain: float, turns: float, view: FloatArray) -> complex:
-    """g·√P/σ, given what `guided` returned and a row of `outlook`."""
+    """g·√P/σ, given what `guided` returned and a row of `estimates`."""
     apart_m = distance_m(guide, x_m, view)
     cos, sin = cis_turns(turns - apart_m / guide[WAVELENGTH])
     size = gain * view[AMPLITUDE] / apart_m

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.jit import inline, subroutine
-from controller.lanes import LANES, at_least, load, spread, sqrt, store
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.kernels.jit import inline, subroutine
+from pinchloop.controller.kernels.lanes import LANES, at_least, load, spread, sqrt, store
 
 NORMALS = np.random.default_rng(0).standard_normal((4096, LANES))
 """Drawn once. A seed picks a stretch of them, which costs far less than drawing anew."""

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.belief.records import Records
-from controller.jit import kernel, subroutine
+from pinchloop.controller.belief.records import Records
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.kernels.jit import kernel, subroutine
 
 SURELY = 0.9
 """The probability from which a user counts as moving."""

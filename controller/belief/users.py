@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller import limits
-from controller.arrays import FloatArray
-from controller.belief.clock import SenderClock
-from controller.belief.measurements import measure
-from controller.belief.model import guide_table
-from controller.belief.outlook import outlook
-from controller.belief.records import ENTRY, NEW_FIX, RECORD, Entries, blank_records, pick_records
-from controller.belief.tracking import observe
-from controller.errors import InputError
-from controller.messages import Csi, Positions
-from controller.rig import Rig
+from pinchloop.controller.belief.clock import SenderClock
+from pinchloop.controller.belief.estimates import estimates
+from pinchloop.controller.belief.measurements import measure
+from pinchloop.controller.belief.model import guide_table
+from pinchloop.controller.belief.records import ENTRY, NEW_FIX, RECORD, Entries, blank_records, pick_records
+from pinchloop.controller.belief.tracking import observe
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.messages.incoming import Csi, Positions
 
 _NEWCOMER = blank_records(1)
 _NEWCOMER["row"] = -1
@@ -67,9 +67,9 @@ class Users:
     def ids(self) -> list[str | int]:
         return [user.id for user in self._by_name.values()]
 
-    def outlook(self, now_s: float) -> FloatArray:
-        """[K, outlook.COLUMNS]"""
-        return outlook(self.records, float(now_s), self.wavenumber, self.smooth)
+    def estimates(self, now_s: float) -> FloatArray:
+        """[K, estimates.COLUMNS]"""
+        return estimates(self.records, float(now_s), self.wavenumber, self.smooth)
 
     def report(self, update: Positions, now_s: float) -> bool:
         """Note positions. Only each user's newest is kept until `track` takes them in.
@@ -119,7 +119,7 @@ class Users:
         else:
             return
         self.track()
-        views = self.outlook(now_s)
+        views = self.estimates(now_s)
         for user in users:
             if user.row is None:
                 user.row = self.records["row"][user.column] = self._take_row()

@@ -11,20 +11,20 @@ from functools import partial
 import zmq
 from pydantic_core import to_json
 
-from controller import search
-from controller.daemon.backlog import Backlog
-from controller.daemon.news import News
-from controller.daemon.sockets import Sockets, receive
-from controller.daemon.system import ServiceManager, favour_this_thread
-from controller.daemon.vigil import Vigil
-from controller.daemon.worker import ThreadWorker
-from controller.errors import InputError
-from controller.messages import parse_command, parse_update
-from controller.rig import Rig
-from controller.runner import HEARTBEAT_S, Journal, Runner
-from controller.signals import on_ending
-from controller.state import Reply, State
-from drivers.base import Driver
+from pinchloop.controller import search
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.daemon.backlog import Backlog
+from pinchloop.controller.daemon.signals import on_ending
+from pinchloop.controller.daemon.sockets import Sockets, receive
+from pinchloop.controller.daemon.state_log import StateLog
+from pinchloop.controller.daemon.system import ServiceManager, favour_this_thread
+from pinchloop.controller.daemon.waiting import Waiter
+from pinchloop.controller.daemon.worker import ThreadWorker
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.loop.runner import HEARTBEAT_S, Journal, Runner
+from pinchloop.controller.messages.incoming import parse_command, parse_update
+from pinchloop.controller.messages.state import Reply, State
+from pinchloop.drivers.interface.board import Driver
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +38,8 @@ class Daemon:
     def __init__(self, rig: Rig, sockets: Sockets, drivers: Sequence[Driver], recorder: Journal | None) -> None:
         self._rig, self._sockets, self._drivers, self._recorder = rig, sockets, drivers, recorder
         self._shape = rig.geometry.enabled.shape
-        self._backlog, self._vigil = Backlog(), Vigil(rig.control, self._clock)
-        self._news, self._service = News(), ServiceManager()
+        self._backlog, self._waiter = Backlog(), Waiter(rig.control, self._clock)
+        self._state_log, self._service = StateLog(), ServiceManager()
         self._start_s = time.monotonic()
         self._leaving = False
 
@@ -75,7 +75,7 @@ class Daemon:
         sockets, ear = self._sockets, self._ear.fileno()
         quiet = {fd: index for index, driver in enumerate(self._drivers) if (fd := driver.fileno()) is not None}
         until_s = 0.0 if self._backlog else min(self._runner.wake_s, self._clock() + HEARTBEAT_S)
-        for source in self._vigil.wait([ear, sockets.commands, *sockets.updates, *quiet], until_s):
+        for source in self._waiter.wait([ear, sockets.commands, *sockets.updates, *quiet], until_s):
             if source is sockets.commands:
                 self._obey()
             elif source in sockets.updates:
@@ -109,7 +109,7 @@ class Daemon:
     def _drain(self, source: zmq.Socket[bytes]) -> None:
         now_s = self._clock()
         end_s = now_s + _SLICE_S
-        self._vigil.note_update(now_s)
+        self._waiter.note_update(now_s)
         while now_s < end_s and (frames := receive(source)) is not None:
             self._backlog.append((now_s, frames))
             if len(self._backlog) == 1 and not source.get(_EVENTS):  # the usual case, and cheaper than a failed read
@@ -121,7 +121,9 @@ class Daemon:
         end_s = now_s + _SLICE_S
         if dropped := backlog.shed(now_s):
             self._runner.describer.counters["overflowed"] += dropped
-            self._news.warn("overflow", "Updates come faster than they can be read. Send fewer or smaller ones.", now_s)
+            self._state_log.warn(
+                "overflow", "Updates come faster than they can be read. Send fewer or smaller ones.", now_s
+            )
         while backlog and now_s < end_s:
             _, frames = backlog.popleft()
             try:
@@ -132,7 +134,7 @@ class Daemon:
 
     def _reject(self, what: str, error: InputError) -> None:
         self._runner.reject(str(error), self._clock())
-        self._news.rejected(what, str(error), self._clock())
+        self._state_log.rejected(what, str(error), self._clock())
 
     def _step(self, quiet: Container[int] = ()) -> State | None:
         if (state := self._runner.step(quiet)) is not None:
@@ -140,7 +142,7 @@ class Daemon:
             self._sockets.state.send(b"state", _MORE)
             self._sockets.state.send(body)
             now_s = self._clock()
-            self._news.follow(state, now_s)
+            self._state_log.follow(state, now_s)
             self._service.feed_watchdog(now_s)
         self._runner.tidy()
         return state

@@ -10,9 +10,10 @@ from typing import Self
 
 import zmq
 
-from controller import limits, network
-from controller.errors import InputError
-from controller.rig import Network
+from pinchloop.controller.config.rig import Network
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.net import endpoints
 
 _ZAP_DOMAIN = "pinchloop"
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -24,13 +25,13 @@ class Sockets:
     """A context manager. Raises `InputError` for endpoints or keys that cannot be used."""
 
     def __init__(self, settings: Network) -> None:
-        network.check_exposure(settings)
+        endpoints.check_exposure(settings)
         self._settings = settings
         self._keys: tuple[bytes, bytes] | None = None
         if settings.keys is not None:
-            self._keys = network.read_key(Path(settings.keys, network.DAEMON_SECRET), secret=True)
-            allowed = sorted(Path(settings.keys, network.ALLOWED).glob("*.key"))
-            if not [network.read_key(path, secret=False) for path in allowed]:
+            self._keys = endpoints.read_key(Path(settings.keys, endpoints.DAEMON_SECRET), secret=True)
+            allowed = sorted(Path(settings.keys, endpoints.ALLOWED).glob("*.key"))
+            if not [endpoints.read_key(path, secret=False) for path in allowed]:
                 raise InputError(f"{settings.keys} allows no client. Run `pinchloop keys {settings.keys} --add NAME`.")
 
     def __enter__(self) -> Self:
@@ -38,7 +39,7 @@ class Sockets:
             self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
             stack.callback(self._context.destroy)
             if self._settings.keys is not None:
-                self._guard(stack, Path(self._settings.keys, network.ALLOWED))
+                self._guard(stack, Path(self._settings.keys, endpoints.ALLOWED))
             self.updates = [self._bind(zmq.SUB, "updates")]
             self.state = self._bind(zmq.PUB, "state")
             self.commands = self._bind(zmq.ROUTER, "commands")  # unlike REP, no client can leave it stuck
@@ -66,8 +67,8 @@ class Sockets:
         authenticator.start()
         stack.callback(authenticator.stop)
 
-    def _socket(self, kind: int, *endpoints: str) -> zmq.Socket[bytes]:
-        socket = network.new_socket(self._context, kind, *endpoints)
+    def _socket(self, kind: int, *addresses: str) -> zmq.Socket[bytes]:
+        socket = endpoints.new_socket(self._context, kind, *addresses)
         if self._keys is not None:
             socket.curve_publickey, socket.curve_secretkey = self._keys
             socket.curve_server = True
@@ -81,7 +82,7 @@ class Sockets:
         socket = self._socket(kind, endpoint)
         socket.maxmsgsize = _HARD_LIMIT_BYTES
         try:
-            socket.bind(network.bind_address(endpoint))
+            socket.bind(endpoints.bind_address(endpoint))
         except zmq.ZMQError as error:
             socket.close()
             cure = "Stop the other daemon, or change" if error.errno == errno.EADDRINUSE else "Check"
@@ -90,12 +91,12 @@ class Sockets:
             ) from None
         return socket
 
-    def _dial(self, endpoints: list[str]) -> zmq.Socket[bytes]:
+    def _dial(self, sources: list[str]) -> zmq.Socket[bytes]:
         """With no hard limit: a socket that dialled stays deaf for good after hanging up on a frame."""
-        socket = self._socket(zmq.SUB, *endpoints)
-        for endpoint in endpoints:
+        socket = self._socket(zmq.SUB, *sources)
+        for endpoint in sources:
             try:
-                socket.connect(network.dial_address(endpoint))
+                socket.connect(endpoints.dial_address(endpoint))
             except zmq.ZMQError as error:
                 socket.close()
                 why = zmq.strerror(error.errno or 0)
@@ -105,7 +106,7 @@ class Sockets:
 
 def _taken(endpoint: str) -> str | None:
     """ZeroMQ would replace whatever is at an IPC path: a file, or the socket by which a running daemon is stopped."""
-    host, path = network.split(endpoint)
+    host, path = endpoints.split(endpoint)
     with suppress(OSError), Stream(AF_UNIX) as caller:
         if host is None and not S_ISSOCK(Path(path).lstat().st_mode):
             return "a file is there. Remove it"

@@ -7,7 +7,7 @@ import socket
 import sys
 from contextlib import suppress
 
-from controller.rig import Control
+from pinchloop.controller.config.rig import Control
 
 log = logging.getLogger(__name__)
 

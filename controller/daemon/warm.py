@@ -1,6 +1,6 @@
 """Loads or compiles every kernel before the loop starts, so that the loop never does."""
 
-from controller import policies, search
+from pinchloop.controller import policies, search
 
 
 def warm() -> None:

@@ -9,17 +9,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.belief.channels import BLIND_RAD
-from controller.belief.measurements import FORGET_M
-from controller.belief.model import GUIDE_Y, HEIGHT, WAVELENGTH, guided
-from controller.belief.outlook import AMPLITUDE, SIGMA, SPEED, UNKNOWN_RAD, VELOCITY_SIGMA, VX, X, Z
-from controller.belief.sampling import NORMALS, draw
-from controller.channel import NEAREST_M
-from controller.jit import cis_turns, kernel, subroutine
-from controller.lanes import LANES, abs2, load, sqrt, store
-from controller.planning.carriage import glide
-from controller.planning.situation import Situation
+from pinchloop.controller.belief.channels import BLIND_RAD
+from pinchloop.controller.belief.estimates import AMPLITUDE, SIGMA, SPEED, UNKNOWN_RAD, VELOCITY_SIGMA, VX, X, Z
+from pinchloop.controller.belief.measurements import FORGET_M
+from pinchloop.controller.belief.model import GUIDE_Y, HEIGHT, WAVELENGTH, guided
+from pinchloop.controller.belief.sampling import NORMALS, draw
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import cis_turns, kernel, subroutine
+from pinchloop.controller.kernels.lanes import LANES, abs2, load, sqrt, store
+from pinchloop.controller.motion.carriage import glide
+from pinchloop.controller.planning.situation import Situation
+from pinchloop.controller.radio.channel import NEAREST_M
 
 _HEADING_LASTS_S = 6.0  # an assumption: people keep their course for about this long
 _USER_STREAMS = 2

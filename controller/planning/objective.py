@@ -5,10 +5,10 @@ rows: [blocks, M, C, K, 2, LANES]; weights: [blocks, LANES]; margin, x_m: [M, C]
 
 import numpy as np
 
-from controller.arrays import FloatArray, IntArray
-from controller.belief.sampling import absorb, clear, gain_of, lane_sum, mse_of
-from controller.jit import kernel, subroutine
-from controller.lanes import LANES, load, spread, store
+from pinchloop.controller.belief.sampling import absorb, clear, gain_of, lane_sum, mse_of
+from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.controller.kernels.jit import kernel, subroutine
+from pinchloop.controller.kernels.lanes import LANES, load, spread, store
 
 
 @kernel

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.arrays import FloatArray, IntArray
-from controller.lanes import LANES
-from controller.planning.futures import sample
-from controller.planning.objective import column_mses, improve
-from controller.planning.situation import WORK_PER_ENTRY, Situation
+from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.controller.kernels.lanes import LANES
+from pinchloop.controller.planning.futures import sample
+from pinchloop.controller.planning.objective import column_mses, improve
+from pinchloop.controller.planning.situation import WORK_PER_ENTRY, Situation
 
 _CANDIDATES = 32
 _PLAN_SAMPLES, _JUDGE_SAMPLES = 96, 1024

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.arrays import FloatArray, IntArray
-from controller.belief.channels import Belief, believe
-from controller.belief.outlook import CALM, SPEED, VX, VY
-from controller.belief.users import Users
-from controller.pinches import Pinches
-from controller.planning.carriage import glide
-from controller.rig import Rig
+from pinchloop.controller.belief.channels import Belief, believe
+from pinchloop.controller.belief.estimates import CALM, SPEED, VX, VY
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.controller.motion.carriage import glide
+from pinchloop.controller.motion.pinches import Pinches
 
 LONGEST_HORIZON_S = 600.0
 STAYS = 60.0
@@ -42,7 +42,7 @@ class Situation:
     belief: Belief
     """[M, C, K]"""
     views: FloatArray
-    """The users' outlook."""
+    """The users' estimates."""
     guides: FloatArray
     carriages: FloatArray
     """[M, 2]: a sliding pinch's x and velocity."""

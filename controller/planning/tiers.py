@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from controller.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from controller.belief.channels import SHARP_RAD, believe
-from controller.belief.users import Users
-from controller.pinches import Pinches
-from controller.planning.situation import WORK_PER_ENTRY
-from controller.search import Solution, cost, search
+from pinchloop.controller.belief.channels import SHARP_RAD, believe
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.kernels.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from pinchloop.controller.motion.pinches import Pinches
+from pinchloop.controller.planning.situation import WORK_PER_ENTRY
+from pinchloop.controller.search import Solution, cost, search
 
 _ANYTIME_WORK = 40_000_000
 _KNOWN_RAD = 0.04  # an error of phase that costs the optimum a few per cent

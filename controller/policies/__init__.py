@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from controller.belief.channels import reported_table
-from controller.belief.forecast import baselines, forecast
-from controller.belief.users import Users
-from controller.messages import Csi
-from controller.mse import min_mse
-from controller.pinches import Pinches
-from controller.planning import planner
-from controller.planning.situation import situation
-from controller.policies.adaptive import Adaptive
-from controller.policies.base import Policy
-from controller.policies.direct import OneSearch, Parked, Tiered
-from controller.rig import Rig
+from pinchloop.controller.belief.channels import reported_table
+from pinchloop.controller.belief.forecast import baselines, forecast
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.messages.incoming import Csi
+from pinchloop.controller.motion.pinches import Pinches
+from pinchloop.controller.planning import planner
+from pinchloop.controller.planning.situation import situation
+from pinchloop.controller.policies.adaptive import Adaptive
+from pinchloop.controller.policies.base import Policy
+from pinchloop.controller.policies.direct import OneSearch, Parked, Tiered
+from pinchloop.controller.radio.mse import min_mse
 
 
 def make_policy(rig: Rig, users: Users, pinches: Pinches) -> Policy:
@@ -31,6 +31,6 @@ def warm() -> None:
     min_mse(reported_table(users, 0.0)[:, 0])
     forecast(users, *pinches.whereabouts(0.0, skip_switching=True), 0.0)
     baselines(users, 0.0)
-    ahead = situation(users, pinches, users.outlook(0.0), np.tile([0, 1], (4, 1)), 1.0, 0.0)
+    ahead = situation(users, pinches, users.estimates(0.0), np.tile([0, 1], (4, 1)), 1.0, 0.0)
     planner.plan(ahead, 1, planner.plan_effort((4, 2, 1), 0), 0)
     planner.judge(ahead, planner.judge_effort((4, 2, 1), 0), 0)

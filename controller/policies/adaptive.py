@@ -12,20 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.belief.clock import SenderClock
-from controller.belief.users import Users
-from controller.messages import Csi
-from controller.pinches import Pinches
-from controller.planning import planner
-from controller.planning.situation import LONGEST_HORIZON_S, WORK_PER_ENTRY, horizon_s, situation
-from controller.planning.tiers import Tiers
-from controller.policies.base import Job, Policy, Proposal
-from controller.policies.floor import Floor
-from controller.policies.sounding import Sounding
-from controller.rig import Rig
-from controller.search import Solution
-from controller.state import Slots
+from pinchloop.controller.belief.clock import SenderClock
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.messages.incoming import Csi
+from pinchloop.controller.messages.state import Slots
+from pinchloop.controller.motion.pinches import Pinches
+from pinchloop.controller.planning import planner
+from pinchloop.controller.planning.situation import LONGEST_HORIZON_S, WORK_PER_ENTRY, horizon_s, situation
+from pinchloop.controller.planning.tiers import Tiers
+from pinchloop.controller.policies.base import Job, Policy, Proposal
+from pinchloop.controller.policies.tiered_bound import TieredBound
+from pinchloop.controller.search import Solution
+from pinchloop.controller.sounding.sounding import Sounding
 
 _SHORTEST_REST_S, _LONGEST_REST_S = 0.04, 0.2
 _ROUNDS_PER_HORIZON = 2
@@ -39,7 +39,7 @@ class Adaptive(Policy):
     def __init__(self, rig: Rig, users: Users, pinches: Pinches) -> None:
         super().__init__(rig, users, pinches)
         self._tiers, self._sounding = Tiers(users, pinches), Sounding(users, pinches)
-        self._floor = Floor(rig, users, pinches)
+        self._floor = TieredBound(rig, users, pinches)
         self._rng, self._receiver = np.random.default_rng(0), SenderClock()
         self._parked = rig.geometry.parked_slots()
         self._choice = Proposal(list(self._parked), "parked")
@@ -110,11 +110,11 @@ class Adaptive(Policy):
         if self._urgent:
             self._due_s = min(self._due_s, self._round_s + _SHORTEST_REST_S)
         if self._options:
-            self._judge(self.users.outlook(now_s), now_s, budget)
+            self._judge(self.users.estimates(now_s), now_s, budget)
         elif now_s >= self._due_s:
-            self._round(self.users.outlook(now_s), now_s, budget)
+            self._round(self.users.estimates(now_s), now_s, budget)
         elif self._tiers.building:
-            self._tiers.advance(self.users.outlook(now_s), budget // 2)
+            self._tiers.advance(self.users.estimates(now_s), budget // 2)
             if not self._tiers.building:
                 self._searched(self._tiers.answers)
         if self.job is None and self._tiers.longer is not None and now_s >= self._search_s:

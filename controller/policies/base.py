@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from controller.belief.users import Users
-from controller.errors import InputError
-from controller.messages import Csi
-from controller.pinches import Pinches
-from controller.rig import Rig
-from controller.state import Slots
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.messages.incoming import Csi
+from pinchloop.controller.messages.state import Slots
+from pinchloop.controller.motion.pinches import Pinches
 
 
 class Job(NamedTuple):

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from controller import limits
-from controller.arrays import ComplexArray
-from controller.belief.channels import reported_table
-from controller.belief.users import Users
-from controller.errors import InputError
-from controller.mse import min_mse
-from controller.pinches import Pinches
-from controller.policies.base import Job, Policy, Proposal
-from controller.rig import Rig
-from controller.search import Solution, cost, search
+from pinchloop.controller.belief.channels import reported_table
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.kernels.arrays import ComplexArray
+from pinchloop.controller.motion.pinches import Pinches
+from pinchloop.controller.policies.base import Job, Policy, Proposal
+from pinchloop.controller.radio.mse import min_mse
+from pinchloop.controller.search import Solution, cost, search
 
 _WORK_PER_ENTRY = 6
 """To model one entry of the table."""

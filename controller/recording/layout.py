@@ -6,10 +6,10 @@ from typing import Any, NotRequired
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
-from controller.messages import UPDATES, Command, Csi, CsiMessage, Positions, Update, checked_csi
-from controller.rig import Rig
-from controller.state import Slots, State, Timings
-from drivers.base import BoardStatus
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.messages.incoming import UPDATES, Command, Csi, CsiMessage, Positions, Update, checked_csi
+from pinchloop.controller.messages.state import Slots, State, Timings
+from pinchloop.drivers.interface.board import BoardStatus
 
 FORMAT = 1
 METADATA = "pinchloop"

@@ -13,10 +13,10 @@ from mcap.stream_reader import StreamReader
 from mcap.writer import MCAP0_MAGIC
 from pydantic_core import from_json
 
-from controller.errors import InputError, printable
-from controller.messages import Update
-from controller.recording import layout
-from controller.rig import Rig
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.controller.messages.incoming import Update
+from pinchloop.controller.recording import layout
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from controller.describe import Describer
-from controller.errors import InputError
-from controller.loop import Decision, Loop
-from controller.messages import COMMANDS
-from controller.recording import layout
-from controller.recording.reader import Event, Recording
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.loop.describe import Describer
+from pinchloop.controller.loop.loop import Decision, Loop
+from pinchloop.controller.messages.incoming import COMMANDS
+from pinchloop.controller.recording import layout
+from pinchloop.controller.recording.reader import Event, Recording
 
 _STATE_FIELDS = ("seq", "status", "users", "target", "actual", "method", "optimal", "mse", "combiner")
 _TOLERANCE = 1e-9  # another CPU may round a sum differently

@@ -13,10 +13,10 @@ from typing import IO, Any, cast
 from mcap.writer import Writer
 from pydantic_core import to_json
 
-from controller.errors import InputError
-from controller.messages import Csi
-from controller.recording import layout
-from controller.rig import Rig
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.messages.incoming import Csi
+from pinchloop.controller.recording import layout
 
 log = logging.getLogger(__name__)
 

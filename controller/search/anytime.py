@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from controller.arrays import ComplexArray, IntArray
-from controller.jit import inline, part
-from controller.search.beam import Plan, beam
-from controller.search.exact import proof_work, prove, rank_slots
-from controller.search.meter import SPENT, spend
-from controller.search.ranking import TIE
-from controller.search.rows import TINY
+from pinchloop.controller.kernels.arrays import ComplexArray, IntArray
+from pinchloop.controller.kernels.jit import inline, part
+from pinchloop.controller.search.beam import Plan, beam
+from pinchloop.controller.search.exact import proof_work, prove, rank_slots
+from pinchloop.controller.search.meter import SPENT, spend
+from pinchloop.controller.search.ranking import TIE
+from pinchloop.controller.search.rows import TINY
 
 _MOVES = ((4, 6, 2), (2, 1, 8), (5, 8, 3))
 """Local search takes turns: how many waveguides to re-choose, with what beam width, among how many eighths of slots."""

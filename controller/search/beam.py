@@ -9,13 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.jit import part, subroutine
-from controller.lanes import LANES, abs2, first_lane, load
-from controller.search.meter import SPENT, spend
-from controller.search.ranking import ROOT, TIE, beats, sink, sort
-from controller.search.rows import gains_above, project, scaled, split_row, split_tile, subtract, unexplained, weigh
-from controller.search.work import BEAM_WORK, offer_work, step_work, survivor_work
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import part, subroutine
+from pinchloop.controller.kernels.lanes import LANES, abs2, first_lane, load
+from pinchloop.controller.search.meter import SPENT, spend
+from pinchloop.controller.search.ranking import ROOT, TIE, beats, sink, sort
+from pinchloop.controller.search.rows import (
+    gains_above,
+    project,
+    scaled,
+    split_row,
+    split_tile,
+    subtract,
+    unexplained,
+    weigh,
+)
+from pinchloop.controller.search.work import BEAM_WORK, offer_work, step_work, survivor_work
 
 _PARENT, _SLOT, _DEPTH, _WALK = range(4)
 _SCORE, _STRENGTH = range(2)

@@ -9,17 +9,17 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller import limits
-from controller.arrays import ComplexArray, IntArray
-from controller.channel import channel_table, fixed_array_rows
-from controller.errors import InputError, printable
-from controller.jit import plain
-from controller.limits import MAX_SLOTS, MAX_TABLE_ENTRIES, MAX_USERS, MAX_WAVEGUIDES
-from controller.mse import MAX_AMPLITUDE, bad_entry, combiner, min_mse, numbers
-from controller.rig import Rig
-from controller.search.kernel import CAS, CLIMB, run
-from controller.search.meter import DEADLINE, METER_SIZE, UNLIMITED
-from controller.search.work import cost
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.controller.inputs.limits import MAX_SLOTS, MAX_TABLE_ENTRIES, MAX_USERS, MAX_WAVEGUIDES
+from pinchloop.controller.kernels.arrays import ComplexArray, IntArray
+from pinchloop.controller.kernels.jit import plain
+from pinchloop.controller.radio.channel import channel_table, fixed_array_rows
+from pinchloop.controller.radio.mse import MAX_AMPLITUDE, bad_entry, combiner, min_mse, numbers
+from pinchloop.controller.search.kernel import CAS, CLIMB, run
+from pinchloop.controller.search.meter import DEADLINE, METER_SIZE, UNLIMITED
+from pinchloop.controller.search.work import cost
 
 _WIDTHS = {"cas": CAS, "greedy": 1, "beam": None, "exact": CLIMB, "anytime": CLIMB}
 _BRIEF_WORK = 100_000_000

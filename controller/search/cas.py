@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.jit import inline, subroutine
-from controller.lanes import ALL_LANES, LANES, above, abs2, first_lane, gather, greatest, load, spread
-from controller.mse import MAX_AMPLITUDE
-from controller.search.ranking import TIE
-from controller.search.rows import QUICK_ENERGY, TINY
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import inline, subroutine
+from pinchloop.controller.kernels.lanes import ALL_LANES, LANES, above, abs2, first_lane, gather, greatest, load, spread
+from pinchloop.controller.radio.mse import MAX_AMPLITUDE
+from pinchloop.controller.search.ranking import TIE
+from pinchloop.controller.search.rows import QUICK_ENERGY, TINY
 
 ORDINARY, LOUD, UNUSABLE = range(3)
 

@@ -7,13 +7,13 @@ grow fewer on the way down the tree.
 
 import numpy as np
 
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.jit import part, subroutine
-from controller.lanes import LANES, abs2, first_lane
-from controller.search.meter import SPENT, spend
-from controller.search.ranking import ROOT, TIE, beats, sort
-from controller.search.rows import TINY, gains_above, project, split_tile, subtract, unexplained, weigh
-from controller.search.work import node_work, step_work
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import part, subroutine
+from pinchloop.controller.kernels.lanes import LANES, abs2, first_lane
+from pinchloop.controller.search.meter import SPENT, spend
+from pinchloop.controller.search.ranking import ROOT, TIE, beats, sort
+from pinchloop.controller.search.rows import TINY, gains_above, project, split_tile, subtract, unexplained, weigh
+from pinchloop.controller.search.work import node_work, step_work
 
 _SAFE = 1 + 1e-8
 """The bound is widened by this, so that rounding never prunes the optimum or its ties."""

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from controller.arrays import ComplexArray, IntArray
-from controller.jit import kernel
-from controller.lanes import LANES
-from controller.mse import least_squares, set_column
-from controller.search.anytime import climb
-from controller.search.beam import Plan, beam
-from controller.search.cas import LOUD, UNUSABLE, cas
-from controller.search.meter import SPENT, start
-from controller.search.work import CALL_WORK, cas_work, mse_work
+from pinchloop.controller.kernels.arrays import ComplexArray, IntArray
+from pinchloop.controller.kernels.jit import kernel
+from pinchloop.controller.kernels.lanes import LANES
+from pinchloop.controller.radio.mse import least_squares, set_column
+from pinchloop.controller.search.anytime import climb
+from pinchloop.controller.search.beam import Plan, beam
+from pinchloop.controller.search.cas import LOUD, UNUSABLE, cas
+from pinchloop.controller.search.meter import SPENT, start
+from pinchloop.controller.search.work import CALL_WORK, cas_work, mse_work
 
 CAS, CLIMB = 0, -1
 """In place of a beam's width."""

@@ -8,8 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from controller.arrays import IntArray
-from controller.jit import inline
+from pinchloop.controller.kernels.arrays import IntArray
+from pinchloop.controller.kernels.jit import inline
 
 SPENT, LIMIT, DEADLINE, NEXT_LOOK = range(4)
 METER_SIZE = 4

@@ -4,10 +4,10 @@ from typing import cast
 
 import numpy as np
 
-from controller.arrays import FloatArray, IntArray
-from controller.jit import inline, subroutine
-from controller.search.meter import spend
-from controller.search.work import offer_work
+from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.controller.kernels.jit import inline, subroutine
+from pinchloop.controller.search.meter import spend
+from pinchloop.controller.search.work import offer_work
 
 ROOT = cast(int, np.int64(0))
 """The first place in a heap, a tree or a stack of tiles. For a literal 0, numba would compile the callee anew."""

@@ -12,9 +12,20 @@ A factor [K + 1] is what a chosen row does to later ones: the conjugate of its n
 import math
 from typing import Any
 
-from controller.arrays import ComplexArray, FloatArray
-from controller.jit import inline, subroutine
-from controller.lanes import ALL_LANES, LANES, above, abs2, first_lane, gather, load, mul_add, spread, store
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
+from pinchloop.controller.kernels.jit import inline, subroutine
+from pinchloop.controller.kernels.lanes import (
+    ALL_LANES,
+    LANES,
+    above,
+    abs2,
+    first_lane,
+    gather,
+    load,
+    mul_add,
+    spread,
+    store,
+)
 
 TINY = 1e-300
 """Lets a gain of zero pass a test of "above zero", and keeps a divisor from being zero."""

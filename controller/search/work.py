@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from numba.extending import register_jitable
 
-from controller.lanes import LANES
+from pinchloop.controller.kernels.lanes import LANES
 
 CALL_WORK = 2500
 """Python's part of a call."""

@@ -7,10 +7,10 @@ from collections.abc import Callable, Generator
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
-from drivers.base import BoardSpec
-from drivers.conformance import frames, motion, safety
-from drivers.conformance.port import Port, RealPort
-from drivers.conformance.probe import REACH_M, Failure, Inapplicable, Probe, Silence
+from pinchloop.drivers.conformance import frames, motion, safety
+from pinchloop.drivers.conformance.port import Port, RealPort
+from pinchloop.drivers.conformance.probe import REACH_M, Failure, Inapplicable, Probe, Silence
+from pinchloop.drivers.interface.board import BoardSpec
 
 __all__ = ["REACH_M", "RULES", "Port", "RealPort", "Verdict", "conform"]
 

@@ -3,9 +3,9 @@
 import math
 from random import Random
 
-from drivers.conformance.probe import Probe, expect, require
-from drivers.framing import MAX_ENCODED, VERSION, Frame, encode
-from drivers.protocol import SEQ_MODULUS, Command, Result, State
+from pinchloop.drivers.conformance.probe import Probe, expect, require
+from pinchloop.drivers.serial.framing import MAX_ENCODED, VERSION, Frame, encode
+from pinchloop.drivers.serial.protocol import SEQ_MODULUS, Command, Result, State
 
 
 def identity_stays_the_same(probe: Probe) -> None:

@@ -1,7 +1,7 @@
 """Rules on moving and homing."""
 
-from drivers.conformance.probe import CRAWL_S, Inapplicable, Probe, expect, require
-from drivers.protocol import Command, Result, State
+from pinchloop.drivers.conformance.probe import CRAWL_S, Inapplicable, Probe, expect, require
+from pinchloop.drivers.serial.protocol import Command, Result, State
 
 
 def need_carriages(probe: Probe) -> None:

@@ -5,8 +5,8 @@ import select
 import time
 from typing import Protocol
 
-from drivers.base import BoardSpec
-from drivers.connection import PORT_ERRORS, Connection, check_port, explain
+from pinchloop.drivers.interface.board import BoardSpec
+from pinchloop.drivers.ports.connection import PORT_ERRORS, Connection, check_port, explain
 
 _WRITE_S = 5.0
 

@@ -3,14 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from drivers import problems
-from drivers.base import BoardSpec
-from drivers.conformance.port import Port
-from drivers.exchange import HEARTBEAT_S
-from drivers.fit import misfit, slot_positions
-from drivers.framing import VERSION, Decoder, Frame, encode, line_time_s
-from drivers.link import BOOT_S, LEAVE_BOOTLOADER
-from drivers.protocol import (
+from pinchloop.drivers.conformance.port import Port
+from pinchloop.drivers.interface.board import BoardSpec
+from pinchloop.drivers.serial import problems
+from pinchloop.drivers.serial.exchange import HEARTBEAT_S
+from pinchloop.drivers.serial.framing import VERSION, Decoder, Frame, encode, line_time_s
+from pinchloop.drivers.serial.identity import misfit, slot_positions
+from pinchloop.drivers.serial.link import BOOT_S, LEAVE_BOOTLOADER
+from pinchloop.drivers.serial.protocol import (
     POSITIONS_PER_M,
     SEQ_MODULUS,
     Command,

@@ -1,11 +1,11 @@
 """Rules on halting, the stop, the watchdog and lost positions."""
 
-from drivers.conformance.motion import need_carriages, set_off
-from drivers.conformance.probe import CRAWL_S, Failure, Inapplicable, Probe, expect, require
-from drivers.exchange import HEARTBEAT_S
-from drivers.framing import Frame, encode
-from drivers.link import BOOT_S
-from drivers.protocol import SEQ_MODULUS, WATCHDOG_S, Command, Reply, Result, State
+from pinchloop.drivers.conformance.motion import need_carriages, set_off
+from pinchloop.drivers.conformance.probe import CRAWL_S, Failure, Inapplicable, Probe, expect, require
+from pinchloop.drivers.serial.exchange import HEARTBEAT_S
+from pinchloop.drivers.serial.framing import Frame, encode
+from pinchloop.drivers.serial.link import BOOT_S
+from pinchloop.drivers.serial.protocol import SEQ_MODULUS, WATCHDOG_S, Command, Reply, Result, State
 
 SILENT_HOST_S = 0.5
 

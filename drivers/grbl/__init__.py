@@ -1,5 +1,5 @@
 """Sliding rigs on off-the-shelf motion boards: Grbl 1.1, grblHAL and FluidNC."""
 
-from drivers.grbl.link import GrblLink
+from pinchloop.drivers.grbl.link import GrblLink
 
 __all__ = ["GrblLink"]

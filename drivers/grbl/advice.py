@@ -1,7 +1,7 @@
 """How a Grbl board's settings suit the rig, in words."""
 
-from drivers.grbl import survey
-from drivers.grbl.stage import Stage
+from pinchloop.drivers.grbl import survey
+from pinchloop.drivers.grbl.stage import Stage
 
 _SWITCHES = {
     survey.SOFT_LIMITS: "soft limits are off, so a damaged line can drive a carriage off its rail",

@@ -3,11 +3,11 @@
 import re
 from enum import Enum, auto
 
-from drivers.base import BoardSpec
-from drivers.grbl import survey, wire
-from drivers.grbl.position import Coordinates, is_origin
-from drivers.grbl.session import Answer
-from drivers.grbl.survey import Profile
+from pinchloop.drivers.grbl import survey, wire
+from pinchloop.drivers.grbl.position import Coordinates, is_origin
+from pinchloop.drivers.grbl.session import Answer
+from pinchloop.drivers.grbl.survey import Profile
+from pinchloop.drivers.interface.board import BoardSpec
 
 _AUTO_HOMES = 3  # in a row, with no slot reached in between
 _SHORTEST_S = 0.2

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from drivers.grbl.stage import Stage
+from pinchloop.drivers.grbl.stage import Stage
 
 _START_S = 0.3  # FluidNC says `ok` before it leaves Idle
 _TRIES_TOGETHER, _TRIES = 2, 6

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from drivers.base import BoardSpec, BoardStatus
-from drivers.grbl import wire
-from drivers.grbl.advice import describe
-from drivers.grbl.homing import Homing, Phase
-from drivers.grbl.jog import Jog, Setbacks
-from drivers.grbl.position import Position, is_origin
-from drivers.grbl.session import ANSWER_S, Alarm, Answer, Banner, Session
-from drivers.grbl.stage import Rails, Stage
-from drivers.grbl.survey import Survey, work_offset_mm
-from drivers.grbl.wire import Report
+from pinchloop.drivers.grbl import wire
+from pinchloop.drivers.grbl.advice import describe
+from pinchloop.drivers.grbl.homing import Homing, Phase
+from pinchloop.drivers.grbl.jog import Jog, Setbacks
+from pinchloop.drivers.grbl.position import Position, is_origin
+from pinchloop.drivers.grbl.session import ANSWER_S, Alarm, Answer, Banner, Session
+from pinchloop.drivers.grbl.stage import Rails, Stage
+from pinchloop.drivers.grbl.survey import Survey, work_offset_mm
+from pinchloop.drivers.grbl.wire import Report
+from pinchloop.drivers.interface.board import BoardSpec, BoardStatus
 
 POLL_AT_REST_S, POLL_IN_MOTION_S, POLL_AGAIN_S = 0.2, 0.1, 0.02
 BOOT_S = 3.0

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from drivers.grbl.survey import Profile
-from drivers.grbl.wire import Report
+from pinchloop.drivers.grbl.survey import Profile
+from pinchloop.drivers.grbl.wire import Report
 
 Coordinates = tuple[float, ...]
 _OFFSET_PERIOD = 32  # Grbl adds the work offset to at least every 30th report

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from drivers.grbl import wire
-from drivers.grbl.wire import LineReader, Report
+from pinchloop.drivers.grbl import wire
+from pinchloop.drivers.grbl.wire import LineReader, Report
 
 ANSWER_S = 1.0
 """How long the board may take over a line or a `?`."""

@@ -4,9 +4,9 @@ import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 
-from drivers.base import BoardSpec
-from drivers.grbl import survey
-from drivers.grbl.survey import Profile
+from pinchloop.drivers.grbl import survey
+from pinchloop.drivers.grbl.survey import Profile
+from pinchloop.drivers.interface.board import BoardSpec
 
 
 class Rails:

@@ -1,4 +1,4 @@
-/* The Mega's image in simavr, wired to the bench as docs/bring-up.md says. The bench sees nothing but pins. */
+/* The Mega's image in simavr, wired to the bench as docs/first-steps/bring-up.md says. The bench sees nothing but pins. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.text import Text
 
-from controller.errors import InputError, printable
 from pinchloop.commands.common import RigArgument, err, load_rig, out
+from pinchloop.controller.inputs.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from controller.rig import Rig
-    from drivers.base import BoardSpec
+    from pinchloop.controller.config.rig import Rig
+    from pinchloop.drivers.interface.board import BoardSpec
 
 _STYLES = {"ok": "green", "passed": "green", "warning": "yellow", "skipped": "dim", "fault": "red", "failed": "red"}
 
@@ -33,7 +33,7 @@ def check(
     faults = _check_boards(rig) if rig.boards else []
     out.print(f"\nFaults found: {len(faults) or 'none'}.")
     if conformance:
-        from drivers.problems import stop_latched
+        from pinchloop.drivers.serial.problems import stop_latched
 
         if any(text == stop_latched(spec) for spec, text in faults):
             err.print("A stop holds for the whole rig, so the conformance suite did not run.")
@@ -56,8 +56,8 @@ def _heading(text: str) -> None:
 
 
 def _check_rig(rig: "Rig", name: str) -> None:
-    from controller.daemon.sockets import Sockets
-    from controller.loop import Loop
+    from pinchloop.controller.daemon.sockets import Sockets
+    from pinchloop.controller.loop.loop import Loop
 
     Sockets(rig.network)  # these two refuse what the daemon would, and bind nothing
     Loop(rig)
@@ -72,7 +72,7 @@ def _check_rig(rig: "Rig", name: str) -> None:
 
 def _check_boards(rig: "Rig") -> list[tuple["BoardSpec", str]]:
     """Print every finding, and return the faults."""
-    from drivers.diagnosis import examine
+    from pinchloop.drivers.discovery.diagnosis import examine
 
     wiring, faults = rig.wiring(), []
     with ThreadPoolExecutor(len(wiring)) as examiners:  # a silent board takes seconds
@@ -90,7 +90,7 @@ def _check_boards(rig: "Rig") -> list[tuple["BoardSpec", str]]:
 
 
 def _confirm(specs: list["BoardSpec"], yes: bool) -> None:
-    from drivers.conformance import REACH_M
+    from pinchloop.drivers.conformance import REACH_M
 
     motion = "switches every waveguide between its slots, disabled ones too"
     if specs[0].kind == "sliding":
@@ -107,7 +107,7 @@ def _confirm(specs: list["BoardSpec"], yes: bool) -> None:
 
 def _conform(spec: "BoardSpec") -> int:
     """Print every verdict, and count the failures."""
-    from drivers.conformance import RULES, RealPort, conform
+    from pinchloop.drivers.conformance import RULES, RealPort, conform
 
     _heading(f"\n{spec.name}: conformance")
     outcomes: Counter[str] = Counter()

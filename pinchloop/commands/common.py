@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
-from controller.errors import InputError
+from pinchloop.controller.inputs.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.rig import Rig
+    from pinchloop.controller.config.rig import Rig
 
 RigArgument = Annotated[Path | None, typer.Argument(metavar="RIG", help="The rig file. Without one, the default rig.")]
 RigOption = Annotated[Path | None, typer.Option("--rig", help="The rig file. Without one, the default rig.")]
@@ -26,7 +26,7 @@ err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def load_rig(path: Path | None) -> "Rig":
-    from controller.rig import Rig
+    from pinchloop.controller.config.rig import Rig
 
     return Rig() if path is None else Rig.load(path)
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from controller.errors import InputError, printable
 from pinchloop.commands.common import JsonOption, RigOption
+from pinchloop.controller.inputs.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from controller.state import Slots, State
+    from pinchloop.controller.messages.state import Slots, State
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +29,8 @@ def ctl(
     as_json: JsonOption = False,
 ) -> None:
     """Send a command to the daemon, and show its state. stop and move hold until resume."""
-    from controller.client import Client
-    from controller.rig import load_network
+    from pinchloop.controller.config.rig import load_network
+    from pinchloop.controller.net.client import Client
 
     if slots and command != "move":
         raise InputError(f"{command} takes no slots. To name a rig file, use --rig.")

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.errors import InputError, printable
-from controller.signals import on_ending
 from pinchloop.commands.common import RigArgument, load_rig
+from pinchloop.controller.daemon.signals import on_ending
+from pinchloop.controller.inputs.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from controller.rig import Rig
-    from sim.lab.boards import Place
+    from pinchloop.controller.config.rig import Rig
+    from pinchloop.sim.lab.boards import Place
 
 log = logging.getLogger(__name__)
 _FAULT_HELP = (
@@ -48,7 +48,7 @@ def emulate(
     """
     ending = SimpleQueue[int]()  # unlike an Event, it is safe in a handler
     on_ending(lambda number, _: ending.put(number))
-    from sim.lab.boards import Boards
+    from pinchloop.sim.lab.boards import Boards
 
     rig = load_rig(rig_file)
     boards = Boards(rig, _places(rig, [*(link or ()), *(port or ())]))
@@ -57,8 +57,8 @@ def emulate(
         boards.server(int(index or 0)).board.inject(rest)
     publisher = None
     if users:
-        from sim.lab.publisher import Publisher
-        from sim.lab.users import Walkers
+        from pinchloop.sim.lab.publisher import Publisher
+        from pinchloop.sim.lab.users import Walkers
 
         publisher = Publisher(rig, Walkers(rig, users, speed), boards.pinch_x_m)
     with boards:
@@ -86,7 +86,7 @@ def _canonical(port: str) -> "Place":
 
 def _places(rig: "Rig", asked: "list[Path | int]") -> "list[Place]":
     """A place that was asked for goes to the board that names it, or else to the first board that is left."""
-    from drivers.registry import BUILT_IN
+    from pinchloop.drivers.discovery.registry import BUILT_IN
 
     specs = [spec for _, spec in rig.wiring()]
     for spec in specs:

@@ -13,7 +13,7 @@ def keys(
     ] = None,
 ) -> None:
     """Make the CURVE keys that let the daemon serve other machines. Keys that exist are kept."""
-    from controller.keys import add_client, make_keys
+    from pinchloop.controller.net.keys import add_client, make_keys
 
     if make_keys(folder):
         print(f'Made keys in {folder}. In the rig file, under [network], set keys = "{folder.absolute()}"')

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.errors import InputError
 from pinchloop.commands import trace_options as reading
 from pinchloop.commands.common import ForceOption, JsonOption, RecordOption, check_output, err, load_rig, out
+from pinchloop.controller.inputs.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.rig import Rig
-    from sim.replay import Summary
-    from sim.traces import Trace
+    from pinchloop.controller.config.rig import Rig
+    from pinchloop.sim.replay.engine import Summary
+    from pinchloop.sim.traces import Trace
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ def replay(
     rig = load_rig(rig_file)
     trace = reading.load_trace(path, columns, fps, unit, up, users, start, end)
     if rig_file is None and trace.format == "recording" and not live:
-        from controller.recording import Recording
+        from pinchloop.controller.recording import Recording
 
         rig = Recording(path).rig
     rigs = {name: rig.replace(control={"policy": name}) for name in names or [rig.control.policy]}
@@ -83,7 +83,7 @@ def replay(
 
 
 def _placed(trace: "Trace", rig: "Rig", fit: bool) -> "Trace":
-    from sim import traces
+    from pinchloop.sim import traces
 
     for note in trace.notes:
         log.info("%s", note)
@@ -96,8 +96,8 @@ def _placed(trace: "Trace", rig: "Rig", fit: bool) -> "Trace":
 
 
 def _publish(trace: "Trace", rig: "Rig", as_json: bool) -> None:
-    from controller.client import Client
-    from sim.live import publish
+    from pinchloop.controller.net.client import Client
+    from pinchloop.sim.lab.live import publish
 
     with Client(rig) as client, _progress("live", trace) as progress:
         sent = publish(trace, client, progress)
@@ -106,8 +106,8 @@ def _publish(trace: "Trace", rig: "Rig", as_json: bool) -> None:
 
 
 def _replay(rig: "Rig", trace: "Trace", timeline: Path | None, record: Path | None) -> "Summary":
-    from controller.recording import Recorder
-    from sim.replay import Replay
+    from pinchloop.controller.recording import Recorder
+    from pinchloop.sim.replay.engine import Replay
 
     Replay(rig, trace)  # refuses a trace or policy that does not suit the rig, before any file is begun
     with ExitStack() as stack:

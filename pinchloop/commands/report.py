@@ -18,8 +18,8 @@ def report(
     force: ForceOption = False,
 ) -> None:
     """Draw a recording on one HTML page, and write its data beside the page as CSV."""
-    from controller.errors import InputError, printable
-    from controller.recording import Recording
+    from pinchloop.controller.inputs.errors import InputError, printable
+    from pinchloop.controller.recording import Recording
     from pinchloop.report import outputs, write_report
 
     if out is not None and out.suffix.lower() not in (".html", ".htm"):

@@ -7,13 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
-from controller.errors import InputError
 from pinchloop import logs
 from pinchloop.commands.common import ForceOption, RecordOption, RigArgument, check_output, load_rig
+from pinchloop.controller.inputs.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.rig import Rig
-    from drivers.base import Driver
+    from pinchloop.controller.config.rig import Rig
+    from pinchloop.drivers.interface.board import Driver
 
 log = logging.getLogger(__name__)
 
@@ -22,15 +22,15 @@ def run(rig_file: RigArgument = None, record: RecordOption = None, force: ForceO
     """Run the daemon, until Ctrl-C or SIGTERM. With no [[boards]] in the rig file, it drives an emulator."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))  # until the daemon takes over, nothing moves
-    from controller.daemon.sockets import Sockets
+    from pinchloop.controller.daemon.sockets import Sockets
 
     rig = load_rig(rig_file)
     check_output(record, force, rig_file)
     sockets = Sockets(rig.network)
 
-    from controller.daemon.serve import Daemon
-    from controller.daemon.warm import warm
-    from controller.loop import Loop
+    from pinchloop.controller.daemon.serve import Daemon
+    from pinchloop.controller.daemon.warm import warm
+    from pinchloop.controller.loop.loop import Loop
 
     Loop(rig)  # refuses a policy that does not suit the rig, before a recording is begun
     # On another thread, so that this one hears a signal during a compile. Nothing is bound yet, so nothing queues.
@@ -40,7 +40,7 @@ def run(rig_file: RigArgument = None, record: RecordOption = None, force: ForceO
         drivers = _open_drivers(rig, boards)
         recorder = None
         if record is not None:
-            from controller.recording import Recorder
+            from pinchloop.controller.recording import Recorder
 
             recorder = outputs.enter_context(closing(Recorder(record, rig, overwrite=force, live=True)))
         Daemon(rig, sockets, drivers, recorder).serve()
@@ -48,7 +48,7 @@ def run(rig_file: RigArgument = None, record: RecordOption = None, force: ForceO
 
 
 def _open_drivers(rig: "Rig", stack: ExitStack) -> list["Driver"]:
-    from drivers.registry import make_link, open_driver
+    from pinchloop.drivers.discovery.registry import make_link, open_driver
 
     drivers: list[Driver] = []
     stack.callback(_close, drivers)
@@ -57,8 +57,8 @@ def _open_drivers(rig: "Rig", stack: ExitStack) -> list["Driver"]:
             if rig.boards:
                 drivers.append(open_driver(spec))
                 continue
-            from sim.board import emulated_board
-            from sim.board.wire import WiredDriver
+            from pinchloop.sim.boards import emulated_board
+            from pinchloop.sim.boards.wire import WiredDriver
 
             drivers.append(WiredDriver(make_link(spec), emulated_board(spec, rig.geometry.parked_slots())))
             log.info("The rig has no [[boards]], so an embedded emulator stands in. Nothing real will move.")

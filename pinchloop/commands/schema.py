@@ -10,6 +10,6 @@ def schema(
     name: Annotated[str, typer.Argument(metavar="NAME", help="positions, csi, command, reply, state or rig.")],
 ) -> None:
     """Print the JSON Schema of a message or of the rig file."""
-    from controller import schemas
+    from pinchloop.controller.messages import schemas
 
     print(json.dumps(schemas.schema(name), indent=2))

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller import limits
-from controller.errors import InputError, printable
 from pinchloop.commands.common import ForceOption, RigArgument, check_output, err, load_rig, out
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from sim.study.room import Room
+    from pinchloop.sim.study.room import Room
 
 log = logging.getLogger(__name__)
 
@@ -50,10 +50,10 @@ def study(
 
     from rich.progress import Progress
 
-    from controller.search import warm
-    from sim.study.figures import draw
-    from sim.study.room import Room
-    from sim.study.sweeps import PLOTS, sweep
+    from pinchloop.controller.search import warm
+    from pinchloop.sim.study.figures import draw
+    from pinchloop.sim.study.room import Room
+    from pinchloop.sim.study.sweeps import PLOTS, sweep
 
     room = Room(load_rig(rig_file), users, deployments, seed)
     ranges["length_m"] = (
@@ -114,7 +114,7 @@ def _whole(option: str, text: str, highest: int) -> list[int]:
 
 
 def _check_sizes(room: "Room", most_slots: int, widest: int) -> None:
-    from controller.search import check_beam
+    from pinchloop.controller.search import check_beam
 
     count, slots = room.rig.geometry.enabled.shape
     if count * max(slots, most_slots) * room.users > limits.MAX_TABLE_ENTRIES:

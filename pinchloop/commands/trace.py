@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller import limits
-from controller.errors import InputError, printable
 from pinchloop.commands import trace_options as reading
 from pinchloop.commands.common import ForceOption, JsonOption, check_output, out
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from sim.traces import Trace
+    from pinchloop.sim.traces import Trace
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +42,8 @@ def trace(
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot cannot write {plot}. End the name in .png, .svg or .pdf.")
 
-    from sim.crowd import Crowd
-    from sim.traces.write import write_trace
+    from pinchloop.sim.traces.write import write_trace
+    from pinchloop.sim.world.crowd import Crowd
 
     read = reading.load_trace(path, columns, fps, unit, up, users, start, end)
     if (at_once := Crowd(read).most_at_once) > limits.MAX_USERS:
@@ -60,7 +60,7 @@ def trace(
         if read.csi:
             log.warning("%s has the positions alone: a clean trace holds no CSI.", clean)
     if plot:
-        from sim.traces.plot import plot_trace
+        from pinchloop.sim.traces.plot import plot_trace
 
         plot_trace(read, plot, path.name)
     summary = _summary(read, at_once)

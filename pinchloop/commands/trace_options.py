@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from sim.traces import Trace
+    from pinchloop.sim.traces import Trace
 
 Columns = Annotated[
     str | None,
@@ -44,8 +44,8 @@ def load_trace(
 ) -> "Trace":
     import csv
 
-    from sim.traces import read_trace
-    from sim.traces.ids import read_id
+    from pinchloop.sim.traces import read_trace
+    from pinchloop.sim.traces.ids import read_id
 
     trace = read_trace(path, columns=columns, fps=fps, unit=unit, up=up)
     if users is None or users in trace.users:

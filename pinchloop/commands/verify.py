@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from controller.errors import printable
 from pinchloop.commands.common import JsonOption, err
+from pinchloop.controller.inputs.errors import printable
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +19,8 @@ def verify(
     path: Annotated[Path, typer.Argument(metavar="REC", help="The recording.")], as_json: JsonOption = False
 ) -> None:
     """Make a recording's decisions again. Exits with 1 if any differs, or if a gap or damage hides some."""
-    from controller.recording import Recording
-    from controller.recording.verify import verify as decide_again
+    from pinchloop.controller.recording import Recording
+    from pinchloop.controller.recording.verify import verify as decide_again
 
     recording = Recording(path)
     with err.status("Deciding again"):

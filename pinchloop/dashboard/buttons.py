@@ -4,10 +4,10 @@ import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from controller.client import Client
-from controller.errors import InputError
-from controller.messages import CommandName
-from controller.rig import Rig
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.messages.incoming import CommandName
+from pinchloop.controller.net.client import Client
 
 _FRESH_S = 2.0
 

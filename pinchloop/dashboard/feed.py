@@ -5,12 +5,12 @@ import time
 from collections import deque
 from typing import Any, Self, TypedDict
 
-from controller.client import Client
-from controller.errors import printable
-from controller.limits import MAX_ID_CHARACTERS
-from controller.network import dial_address
-from controller.rig import Rig
-from controller.state import Source, State
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import printable
+from pinchloop.controller.inputs.limits import MAX_ID_CHARACTERS
+from pinchloop.controller.messages.state import Source, State
+from pinchloop.controller.net.client import Client
+from pinchloop.controller.net.endpoints import dial_address
 
 _PERIOD_S = 0.1
 _HISTORY_S = 60

@@ -15,8 +15,8 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from controller.errors import InputError
-from controller.rig import Rig
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
 from pinchloop.dashboard.buttons import Buttons
 from pinchloop.dashboard.feed import Feed
 from pinchloop.dashboard.guard import OwnPageOnly

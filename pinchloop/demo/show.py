@@ -9,12 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING
 
-from controller.signals import on_ending
-from sim.lab.child import Child
+from pinchloop.controller.daemon.signals import on_ending
+from pinchloop.sim.lab.child import Child
 
 if TYPE_CHECKING:
-    from controller.rig import Rig
-    from sim.lab.users import Walkers
+    from pinchloop.controller.config.rig import Rig
+    from pinchloop.sim.lab.users import Walkers
 
 DURATION_S = 10
 USERS, SPEED_M_S = 4, 1.0
@@ -34,9 +34,9 @@ def show(stay: bool) -> None:
 
 
 def _run(stack: ExitStack, duration_s: float) -> None:
-    from controller.client import Client
+    from pinchloop.controller.net.client import Client
     from pinchloop.demo import view
-    from sim.emulator import Emulator
+    from pinchloop.sim.lab.emulator import Emulator
 
     stack.enter_context(view.quiet_logs())
     lab = stack.enter_context(Emulator())
@@ -50,8 +50,8 @@ def _run(stack: ExitStack, duration_s: float) -> None:
     client = stack.enter_context(Client(lab.rig))
     client.wait_for(lambda state: None not in state["actual"])
 
-    from sim.lab.publisher import Publisher
-    from sim.score import Score
+    from pinchloop.sim.lab.publisher import Publisher
+    from pinchloop.sim.replay.score import Score
 
     score = Score(lab.rig, walkers.trace)
     walkers.start_s = time.monotonic()
@@ -74,8 +74,8 @@ def _run(stack: ExitStack, duration_s: float) -> None:
 
 def _prepare(rig: "Rig") -> "Walkers":
     """The walk, with the kernels that score it compiled."""
-    from sim.lab.users import Walkers
-    from sim.score import Score
+    from pinchloop.sim.lab.users import Walkers
+    from pinchloop.sim.replay.score import Score
 
     walkers = Walkers(rig, USERS, SPEED_M_S)
     rehearsal = Score(rig, walkers.trace)

@@ -11,12 +11,12 @@ from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
-from controller.rig import Rig
-from controller.state import Slots, State
 from pinchloop.commands.common import out
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.messages.state import Slots, State
 
 if TYPE_CHECKING:
-    from sim.score import Means
+    from pinchloop.sim.replay.score import Means
 
 FRAME_S = 0.13
 """Out of step with the tracker, so that drawing hides no one phase of the loop from the score."""

@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from controller.recording import Recording
+from pinchloop.controller.recording import Recording
 from pinchloop.report.digest import digest
 from pinchloop.report.page import render, warnings
 from pinchloop.report.sheets import Sheets, sheet_paths

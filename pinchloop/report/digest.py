@@ -7,10 +7,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.recording import Recording
-from controller.rig import Rig
-from controller.state import Slots, State
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.messages.state import Slots, State
+from pinchloop.controller.recording import Recording
 from pinchloop.report.events import Events
 from pinchloop.report.reduce import Quantiles, Timeline, Tracks
 from pinchloop.report.sheets import TIMINGS, Sheets, timing_cells

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from controller.state import State
+from pinchloop.controller.messages.state import State
 from pinchloop.report.sheets import Sheets
 
 _ROWS_PER_KIND = 40  # per kind, so that a flood of bad messages cannot crowd out a board's fault

@@ -10,7 +10,7 @@ from string import Template
 
 import numpy as np
 
-from controller.errors import printable
+from pinchloop.controller.inputs.errors import printable
 from pinchloop.report import plots
 from pinchloop.report.digest import FIXED_ARRAY, MSE, PARKED, Run
 from pinchloop.report.plots import AMBER, BLUE, GREY, RED, USER_COLOURS

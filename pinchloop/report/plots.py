@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from controller.arrays import FloatArray
+from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.report.digest import FIXED_ARRAY, MSE, PARKED, TROUBLE, Run
 from pinchloop.report.reduce import Timeline
 

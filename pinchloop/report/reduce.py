@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.state import UserState
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.messages.state import UserState
 
 
 class Bins(NamedTuple):

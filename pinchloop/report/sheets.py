@@ -7,8 +7,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
 
-from controller.state import State
-from controller.text import spreadsheet_text
+from pinchloop.controller.inputs.text import spreadsheet_text
+from pinchloop.controller.messages.state import State
 
 TIMINGS = ("intake_ms", "search_ms", "command_ms", "total_ms")
 _STATE = ("seq", "status", "method", "mse", "mse_source", "mse_parked", "mse_fixed_array")

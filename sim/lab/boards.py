@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from controller.errors import InputError
-from controller.rig import Rig
-from sim.board import emulated_board
-from sim.board.server import BoardServer
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.sim.boards import emulated_board
+from pinchloop.sim.boards.server import BoardServer
 
 Place = Path | int | None
 """Where a board is served: a pty symlinked at this path, this loopback port (0: any), or a pty with any name."""

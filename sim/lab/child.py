@@ -22,7 +22,7 @@ class Child:
         self._name, self._ready = f"pinchloop {arguments[0]}", ready
         self._last_lines: deque[str] = deque(maxlen=20)
         self._news: SimpleQueue[str | None] = SimpleQueue()
-        # -P: a sim/ or drivers/ in the user's folder is not ours. A new session: Ctrl-C is for the parent to pass on.
+        # -P: the user's folder must not shadow a module. A new session: Ctrl-C is for the parent to pass on.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", __name__, "--json-logs", *arguments],
             stdin=subprocess.PIPE,

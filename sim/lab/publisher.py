@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Self
 
-from controller import network
-from controller.client import Client
-from controller.errors import InputError
-from controller.messages import Csi, Update
-from controller.rig import Rig
-from sim.lab.users import UsersAt
-from sim.sensors import Sensors
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.messages.incoming import Csi, Update
+from pinchloop.controller.net import endpoints
+from pinchloop.controller.net.client import Client
+from pinchloop.sim.lab.users import UsersAt
+from pinchloop.sim.world.sensors import Sensors
 
 
 class Publisher:
@@ -22,7 +22,7 @@ class Publisher:
     def __init__(self, rig: Rig, users_at: UsersAt, pinch_x_m: Callable[[], Sequence[float]]) -> None:
         if not rig.emulator.tracker_hz and rig.emulator.receiver == "none":
             raise InputError("No sensor would see the users. Set tracker_hz or receiver under [emulator].")
-        network.dial_address(rig.network.updates)
+        endpoints.dial_address(rig.network.updates)
         self.users_at = users_at
         self._client, self._start_s = Client(rig), time.monotonic()
         self._sensors = Sensors(rig, lambda t_s: self.users_at(self._start_s + t_s), lambda _: pinch_x_m())

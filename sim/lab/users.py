@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller import limits
-from controller.errors import InputError, printable
-from controller.rig import Rig
-from sim.crowd import Crowd, People
-from sim.walkers import walk
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.sim.world.crowd import Crowd, People
+from pinchloop.sim.world.walkers import walk
 
 UsersAt = Callable[[float], People]
 _USER_SECONDS = 4 * 3600

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from sim.study.room import Room
-from sim.study.sweeps import Plot
+from pinchloop.sim.study.room import Room
+from pinchloop.sim.study.sweeps import Plot
 
 _AXES = {
     "power_dbm": "Each user's power (dBm)",

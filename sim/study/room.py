@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.channel import amplitudes
-from controller.geometry import Geometry
-from controller.rig import Rig
+from pinchloop.controller.config.geometry import Geometry
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.radio.channel import amplitudes
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sim.study.room import Room, Setting
-from sim.study.trials import Mean, Runner, Trial
+from pinchloop.sim.study.room import Room, Setting
+from pinchloop.sim.study.trials import Mean, Runner, Trial
 
 METHODS = ("fixed_array", "cas", "greedy", "beam", "exact")
 PLOTS = {

@@ -11,11 +11,11 @@ from typing import Self
 
 import numpy as np
 
-from controller.arrays import ComplexArray, FloatArray
-from controller.channel import fixed_array_rows, slot_table
-from controller.mse import min_mse_batch
-from controller.search import search
-from sim.study.room import Room, Setting
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
+from pinchloop.controller.radio.channel import fixed_array_rows, slot_table
+from pinchloop.controller.radio.mse import min_mse_batch
+from pinchloop.controller.search import search
+from pinchloop.sim.study.room import Room, Setting
 
 _BATCH = 50
 _PILOTS = 16

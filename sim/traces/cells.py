@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from controller.arrays import FloatArray
+from pinchloop.controller.kernels.arrays import FloatArray
 
 T = TypeVar("T")
 

@@ -9,15 +9,15 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from controller import limits
-from controller.arrays import ComplexArray, FloatArray, IntArray
-from controller.errors import InputError, printable
-from controller.messages import Csi, CsiMessage, checked_csi
-from sim.traces.ids import read_id
-from sim.traces.samples import Samples, to_trace
-from sim.traces.source import check_size
-from sim.traces.times import MAX_S, NS_PER, seconds_to_ns, unix_unit
-from sim.traces.trace import Trace
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.messages.incoming import Csi, CsiMessage, checked_csi
+from pinchloop.sim.traces.ids import read_id
+from pinchloop.sim.traces.samples import Samples, to_trace
+from pinchloop.sim.traces.source import check_size
+from pinchloop.sim.traces.times import MAX_S, NS_PER, seconds_to_ns, unix_unit
+from pinchloop.sim.traces.trace import Trace
 
 Arrays = dict[str, NDArray[Any]]
 

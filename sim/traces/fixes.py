@@ -5,17 +5,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from controller import limits
-from controller.arrays import BoolArray, FloatArray, IntArray
-from controller.errors import InputError, printable
-from sim.traces.cells import CellError, Numbers
-from sim.traces.ids import read_id
-from sim.traces.layout import Group, Layout
-from sim.traces.names import AXES, METRES_PER
-from sim.traces.rows import Batch
-from sim.traces.samples import Samples, in_metres
-from sim.traces.times import NO_TIME
-from sim.traces.timing import Timing
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.controller.kernels.arrays import BoolArray, FloatArray, IntArray
+from pinchloop.sim.traces.cells import CellError, Numbers
+from pinchloop.sim.traces.ids import read_id
+from pinchloop.sim.traces.layout import Group, Layout
+from pinchloop.sim.traces.names import AXES, METRES_PER
+from pinchloop.sim.traces.rows import Batch
+from pinchloop.sim.traces.samples import Samples, in_metres
+from pinchloop.sim.traces.times import NO_TIME
+from pinchloop.sim.traces.timing import Timing
 
 T = TypeVar("T")
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from sim.traces import mocap
-from sim.traces.cells import CellError, Numbers
-from sim.traces.header import headed
-from sim.traces.layout import Layout
-from sim.traces.names import AXES, Column, column_named
-from sim.traces.table import Table, filled_width
-from sim.traces.times import unix_unit
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.sim.traces import mocap
+from pinchloop.sim.traces.cells import CellError, Numbers
+from pinchloop.sim.traces.header import headed
+from pinchloop.sim.traces.layout import Layout
+from pinchloop.sim.traces.names import AXES, Column, column_named
+from pinchloop.sim.traces.table import Table, filled_width
+from pinchloop.sim.traces.times import unix_unit
 
 _EUROC_POSITION = re.compile(r"p[_ ][a-z]{2}[_ ][a-z][_ ]([xyz])\b", re.I)
 _ROS_POSITIONS = [  # the first that a message has

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from controller.errors import InputError, printable
-from sim.traces.cells import is_date_or_clock, is_number
-from sim.traces.layout import USE_COLUMNS, Layout
-from sim.traces.names import AXES, METRES_PER, OTHER_UNITS, Column, column_named, unit_named
-from sim.traces.table import Row, Table, filled_width, is_comment, is_data
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.sim.traces.cells import is_date_or_clock, is_number
+from pinchloop.sim.traces.layout import USE_COLUMNS, Layout
+from pinchloop.sim.traces.names import AXES, METRES_PER, OTHER_UNITS, Column, column_named, unit_named
+from pinchloop.sim.traces.table import Row, Table, filled_width, is_comment, is_data
 
 # Other things that have an x and a y.
 _NOT_A_USER = re.compile(

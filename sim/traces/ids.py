@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 
-from controller.text import plain_text, spreadsheet_text
+from pinchloop.controller.inputs.text import plain_text, spreadsheet_text
 
 # Not 12E4 or 007, which are tags' names.
 _AS_FLOAT = re.compile(r"-?\d{1,20}[.,]0+|-?\d[.,]\d{1,20}e\+\d\d", re.I)

@@ -9,13 +9,13 @@ from typing import Any, TextIO
 
 from pydantic import TypeAdapter, ValidationError
 
-from controller import limits
-from controller.errors import InputError
-from controller.messages import Csi, Positions, Update, parse_update
-from sim.traces.table import is_comment
-from sim.traces.times import MAX_S, NS_PER, unix_unit
-from sim.traces.trace import Trace
-from sim.traces.updates import from_updates
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.messages.incoming import Csi, Positions, Update, parse_update
+from pinchloop.sim.traces.table import is_comment
+from pinchloop.sim.traces.times import MAX_S, NS_PER, unix_unit
+from pinchloop.sim.traces.trace import Trace
+from pinchloop.sim.traces.updates import from_updates
 
 _POSITIONS = TypeAdapter(list[Positions])
 _BLOCK_CHARACTERS = 2**14

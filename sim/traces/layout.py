@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from controller.errors import InputError, printable
-from sim.traces.names import AXES, METRES_PER, Column, column_named
-from sim.traces.table import Table, filled_width
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.sim.traces.names import AXES, METRES_PER, Column, column_named
+from pinchloop.sim.traces.table import Table, filled_width
 
 USE_COLUMNS = "Say what the columns hold with --columns, such as --columns t,user,x,y; _ skips one."
 

@@ -5,12 +5,12 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-from controller.errors import InputError
-from sim.traces.cells import is_date_or_clock, is_lost, is_number
-from sim.traces.header import carried, rate_in, with_units
-from sim.traces.layout import Layout
-from sim.traces.names import AXES, Column, column_named, unit_named
-from sim.traces.table import Row, Table, filled_width
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.sim.traces.cells import is_date_or_clock, is_lost, is_number
+from pinchloop.sim.traces.header import carried, rate_in, with_units
+from pinchloop.sim.traces.layout import Layout
+from pinchloop.sim.traces.names import AXES, Column, column_named, unit_named
+from pinchloop.sim.traces.table import Row, Table, filled_width
 
 _VICON_SECTION = re.compile(r"\W*(objects|trajectories|devices|joints|model outputs|segments)\W*$", re.I)
 _VICON_POSITIONS = [re.compile(rf"\W*{name}\W*$", re.I) for name in ("objects", "trajectories")]

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.arrays import FloatArray
-from controller.errors import InputError
-from controller.rig import Rig
-from sim.traces.trace import Trace
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.sim.traces.trace import Trace
 
 _MAX_POINTS = 20_000  # enough to find a crowd's outline
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from controller.errors import printable
-from sim.traces.trace import MAX_GAP_S, Trace
+from pinchloop.controller.inputs.errors import printable
+from pinchloop.sim.traces.trace import MAX_GAP_S, Trace
 
 _COLOURS = 10
 _MAX_POINTS = 200_000

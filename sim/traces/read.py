@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.errors import InputError, printable
-from sim.traces import doubts
-from sim.traces.csi import read_csi
-from sim.traces.json_lines import is_json_lines, read_json_lines
-from sim.traces.names import METRES_PER, unit_named
-from sim.traces.samples import UP, Samples, in_metres, upright
-from sim.traces.source import as_text, kind_of, unpacked
-from sim.traces.tabular import read_table
-from sim.traces.trace import Trace
-from sim.traces.updates import from_updates
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.sim.traces import plausibility
+from pinchloop.sim.traces.csi import read_csi
+from pinchloop.sim.traces.json_lines import is_json_lines, read_json_lines
+from pinchloop.sim.traces.names import METRES_PER, unit_named
+from pinchloop.sim.traces.samples import UP, Samples, in_metres, upright
+from pinchloop.sim.traces.source import as_text, kind_of, unpacked
+from pinchloop.sim.traces.tabular import read_table
+from pinchloop.sim.traces.trace import Trace
+from pinchloop.sim.traces.updates import from_updates
 
 
 def read_trace(
@@ -59,7 +59,7 @@ def _read(path: Path, columns: str | None, fps: float | None, unit: str | None, 
                     return read_table(text, columns, fps, unit, up)
                 trace = read_json_lines(text, fps)
         elif kind == "recording":
-            from controller.recording import read_updates
+            from pinchloop.controller.recording import read_updates
 
             if isinstance(file, GzipFile):
                 raise InputError("It is a recording packed with gzip. Unpack it with gunzip.")
@@ -74,5 +74,5 @@ def _read(path: Path, columns: str | None, fps: float | None, unit: str | None, 
     if kind == "recording":  # what a daemon was sent is the fact of the matter, however odd
         return trace
     samples = Samples(np.rint(trace.t_s * 1e9).astype(np.int64), trace.user, trace.users, trace.position_m).by_user()
-    notes = doubts.speed(samples, unit_given=unit is not None) + doubts.spacing(samples, refuse=False)
+    notes = plausibility.speed(samples, unit_given=unit is not None) + plausibility.spacing(samples, refuse=False)
     return replace(trace, notes=(*trace.notes, *notes))

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from controller.errors import InputError
-from sim.traces.cells import is_number
-from sim.traces.layout import Group, Layout
-from sim.traces.table import Block, Row, filled_width, is_comment, is_data
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.sim.traces.cells import is_number
+from pinchloop.sim.traces.layout import Group, Layout
+from pinchloop.sim.traces.table import Block, Row, filled_width, is_comment, is_data
 
 _BATCH_CELLS = 20_000  # small enough to stay in the processor's cache
 _TOTALS = {case(word) for word in ("total", "sum", "mean", "average") for case in (str.lower, str.title, str.upper)}

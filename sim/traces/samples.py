@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controller.arrays import BoolArray, FloatArray, IntArray
-from controller.errors import InputError
-from controller.messages import Csi
-from sim.traces.trace import MAX_GAP_S, Trace
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.kernels.arrays import BoolArray, FloatArray, IntArray
+from pinchloop.controller.messages.incoming import Csi
+from pinchloop.sim.traces.trace import MAX_GAP_S, Trace
 
 _WALK_M_S = 2.0
 _NEAR_FLOOR_M = 0.1

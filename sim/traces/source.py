@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO, Literal, TextIO, cast
 
-from controller import limits
-from controller.errors import InputError
-from controller.text import unicode_encoding
+from pinchloop.controller.inputs import limits
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.inputs.text import unicode_encoding
 
 Kind = Literal["text", "recording", "npz", "mat"]
 

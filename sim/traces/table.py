@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import TextIO
 
-from controller.errors import InputError
-from sim.traces.cells import is_date_or_clock, is_lost, is_number
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.sim.traces.cells import is_date_or_clock, is_lost, is_number
 
 Row = list[str]
 

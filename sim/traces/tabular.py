@@ -5,19 +5,19 @@ from typing import TextIO
 
 import numpy as np
 
-from controller.errors import InputError, printable
-from sim.traces import doubts
-from sim.traces.cells import Numbers, is_lost
-from sim.traces.fixes import Fixes
-from sim.traces.formats import describe
-from sim.traces.header import check_alignment
-from sim.traces.ids import decode_legacy
-from sim.traces.layout import Group, Layout, groups, units, with_columns
-from sim.traces.rows import Rows
-from sim.traces.samples import Samples, to_trace, upright, without_lost_zeros, without_repeats
-from sim.traces.table import Table
-from sim.traces.timing import Timing, timing
-from sim.traces.trace import Trace
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.sim.traces import plausibility
+from pinchloop.sim.traces.cells import Numbers, is_lost
+from pinchloop.sim.traces.fixes import Fixes
+from pinchloop.sim.traces.formats import describe
+from pinchloop.sim.traces.header import check_alignment
+from pinchloop.sim.traces.ids import decode_legacy
+from pinchloop.sim.traces.layout import Group, Layout, groups, units, with_columns
+from pinchloop.sim.traces.rows import Rows
+from pinchloop.sim.traces.samples import Samples, to_trace, upright, without_lost_zeros, without_repeats
+from pinchloop.sim.traces.table import Table
+from pinchloop.sim.traces.timing import Timing, timing
+from pinchloop.sim.traces.trace import Trace
 
 
 def read_table(text: TextIO, columns: str | None, fps: float | None, unit: str | None, up: str | None) -> Trace:
@@ -51,8 +51,8 @@ def read_table(text: TextIO, columns: str | None, fps: float | None, unit: str |
     )
     if all(len(group.axes) == 3 for group in found):
         samples = without_lost_zeros(samples, layout.clean)
-        notes += doubts.zeros(samples)
-    notes += doubts.lost_users(samples)
+        notes += plausibility.zeros(samples)
+    notes += plausibility.lost_users(samples)
     samples, clashes = without_repeats(samples)
 
     notes += [*rows.notes, *times.notes, *_rivals(layout, [*list(times.parts)[:1], found[0].user], times)]
@@ -100,18 +100,20 @@ def _doubts_of_users_and_times(
     samples: Samples, clashes: int, layout: Layout, found: list[Group], times: Timing, chosen: bool
 ) -> list[str]:
     """chosen: the user named the columns."""
-    notes = doubts.clashes(clashes, len(samples.t_ns))
+    notes = plausibility.clashes(clashes, len(samples.t_ns))
     if found[0].user is not None:
-        notes += doubts.row_numbers(samples, refuse=not chosen and not layout.clean) + doubts.spellings(samples.names)
+        notes += plausibility.row_numbers(samples, refuse=not chosen and not layout.clean) + plausibility.spellings(
+            samples.names
+        )
     elif len(found) == 1 and layout.format in ("table", "rostopic"):
-        notes += doubts.one_user(samples, refuse=not chosen)
-    return notes + doubts.spacing(samples, refuse=times.assumed and not layout.clean)
+        notes += plausibility.one_user(samples, refuse=not chosen)
+    return notes + plausibility.spacing(samples, refuse=times.assumed and not layout.clean)
 
 
 def _doubts_of_unit(samples: Samples, layout: Layout, unit: str | None, assumed: bool) -> list[str]:
-    notes = doubts.speed(samples, unit_given=unit is not None) + doubts.height(samples)
+    notes = plausibility.speed(samples, unit_given=unit is not None) + plausibility.height(samples)
     if assumed:
-        notes += doubts.size(samples, refuse=not layout.clean)
+        notes += plausibility.size(samples, refuse=not layout.clean)
         if not layout.clean:
             notes.append("The file gives no unit for positions, so they are read as metres. --unit gives another.")
     stated = {column.unit or layout.unit for column in layout.columns if column.role == "x"} - {None, unit}

@@ -8,8 +8,8 @@ from decimal import Context, Decimal
 
 import numpy as np
 
-from controller.arrays import FloatArray, IntArray
-from sim.traces.cells import CellError, Numbers, each, is_lost
+from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.sim.traces.cells import CellError, Numbers, each, is_lost
 
 NO_TIME = np.iinfo(np.int64).min
 NS_PER = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * 10**9, "h": 3600 * 10**9}

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from statistics import median_low
 
-from controller.arrays import IntArray
-from controller.errors import InputError, printable
-from sim.traces.cells import Numbers, is_date_or_clock, is_lost, is_number
-from sim.traces.layout import USE_COLUMNS, Layout, find
-from sim.traces.times import NS_PER, Clock, Counts, Dates, unix_unit
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.controller.kernels.arrays import IntArray
+from pinchloop.sim.traces.cells import Numbers, is_date_or_clock, is_lost, is_number
+from pinchloop.sim.traces.layout import USE_COLUMNS, Layout, find
+from pinchloop.sim.traces.times import NS_PER, Clock, Counts, Dates, unix_unit
 
 Parser = Callable[[Sequence[str]], IntArray]
 

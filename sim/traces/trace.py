@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from controller.arrays import FloatArray, IntArray
-from controller.errors import InputError, printable
-from controller.messages import Csi
+from pinchloop.controller.inputs.errors import InputError, printable
+from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.controller.messages.incoming import Csi
 
 MAX_GAP_S = 1.0
 """A user is absent between two samples that lie further apart."""

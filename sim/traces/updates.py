@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.messages import Csi, Update
-from sim.traces.samples import Samples, to_trace, without_lost_zeros, without_repeats
-from sim.traces.times import seconds_to_ns
-from sim.traces.trace import Trace
+from pinchloop.controller.messages.incoming import Csi, Update
+from pinchloop.sim.traces.samples import Samples, to_trace, without_lost_zeros, without_repeats
+from pinchloop.sim.traces.times import seconds_to_ns
+from pinchloop.sim.traces.trace import Trace
 
 
 def from_updates(timed_updates: Iterable[tuple[float, Update]], format: str) -> Trace:

@@ -10,7 +10,7 @@ import tomllib
 import pytest
 
 import pinchloop
-from sim.traces import share_outside
+from pinchloop.sim.traces import share_outside
 from tests.support import ROOT, cli
 
 EXAMPLES = ROOT / "examples"

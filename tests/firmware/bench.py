@@ -7,9 +7,18 @@ from typing import NamedTuple
 
 import pytest
 
-from drivers.base import BoardSpec
-from drivers.framing import Decoder, Frame, encode
-from drivers.protocol import POSITIONS_PER_M, Command, Reply, Result, Settings, State, Status, pack_move
+from pinchloop.drivers.interface.board import BoardSpec
+from pinchloop.drivers.serial.framing import Decoder, Frame, encode
+from pinchloop.drivers.serial.protocol import (
+    POSITIONS_PER_M,
+    Command,
+    Reply,
+    Result,
+    Settings,
+    State,
+    Status,
+    pack_move,
+)
 from tests.support import ROOT, tool
 
 RAIL_M = 2

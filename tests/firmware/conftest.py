@@ -3,7 +3,7 @@ from functools import cache
 
 import pytest
 
-from drivers.protocol import State
+from pinchloop.drivers.serial.protocol import State
 from tests.firmware import bench
 
 

@@ -4,9 +4,9 @@ import subprocess
 
 import pytest
 
-from drivers.fit import misfit
-from drivers.protocol import Command, Identity
 from pinchloop import Rig
+from pinchloop.drivers.serial.identity import misfit
+from pinchloop.drivers.serial.protocol import Command, Identity
 from tests.firmware.bench import make
 from tests.support import tool
 

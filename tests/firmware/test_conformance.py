@@ -2,7 +2,7 @@
 
 import pytest
 
-from drivers.conformance import conform
+from pinchloop.drivers.conformance import conform
 from tests.firmware.bench import spec_of
 
 

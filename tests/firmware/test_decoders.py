@@ -7,9 +7,9 @@ from zlib import crc32
 
 import pytest
 
-from drivers.framing import MAX_ENCODED, Damage, Decoder, Frame, encode
-from drivers.protocol import SEQ_MODULUS, Command, Identity, Reply, Settings, pack_move
-from sim.board.firmware import EmulatedFirmware
+from pinchloop.drivers.serial.framing import MAX_ENCODED, Damage, Decoder, Frame, encode
+from pinchloop.drivers.serial.protocol import SEQ_MODULUS, Command, Identity, Reply, Settings, pack_move
+from pinchloop.sim.boards.firmware import EmulatedFirmware
 from tests.firmware.bench import SANITIZED, spec_of
 
 LONGEST_BODY = MAX_ENCODED - 11

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from drivers.registry import open_driver
+from pinchloop.drivers.discovery.registry import open_driver
 from tests.firmware.bench import STEPS_PER_M, PtyBench, spec_of
 from tests.support import wait_for
 

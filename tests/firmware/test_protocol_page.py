@@ -5,10 +5,10 @@ from zlib import crc32
 
 import pytest
 
-from drivers.framing import Damage, Decoder, Frame, encode
-from drivers.link import LEAVE_BOOTLOADER
-from drivers.protocol import Command, Reply, Result, State
-from sim.board.firmware import EmulatedFirmware
+from pinchloop.drivers.serial.framing import Damage, Decoder, Frame, encode
+from pinchloop.drivers.serial.link import LEAVE_BOOTLOADER
+from pinchloop.drivers.serial.protocol import Command, Reply, Result, State
+from pinchloop.sim.boards.firmware import EmulatedFirmware
 from tests.firmware.bench import spec_of
 from tests.support import ROOT
 

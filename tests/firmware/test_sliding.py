@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from drivers.protocol import Command, State, pack_move
+from pinchloop.drivers.serial.protocol import Command, State, pack_move
 from tests.firmware.bench import ALARM, HIGH_SWITCH, LOW_SWITCH, RAIL_M, STEPS_PER_M
 
 ARRIVED = [State.ARRIVED] * 4

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from drivers.protocol import Command, State
+from pinchloop.drivers.serial.protocol import Command, State
 
 
 def outputs(slots, per_waveguide=31):

@@ -36,9 +36,7 @@ def _api(name, value):
         for base in value.__mro__[1:]:
             if base.__module__ == "builtins":
                 yield f"api {name} is a {base.__name__}"
-        ours = [
-            base for base in value.__mro__ if base.__module__.split(".")[0] not in ("builtins", "pydantic", "typing")
-        ]
+        ours = [base for base in value.__mro__ if base.__module__.startswith("pinchloop")]
         for member, part in {key: part for base in ours for key, part in vars(base).items()}.items():
             special = member in ("__enter__", "__exit__") or (member == "__init__" and name in ("Client", "Emulator"))
             if special or not member.startswith(("_", "model_")):

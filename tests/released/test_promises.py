@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import pinchloop
-from controller.recording import Recording, read_updates
+from pinchloop.controller.recording import Recording, read_updates
 from tests.released.surface import facts
 from tests.support import cli, cli_json
 

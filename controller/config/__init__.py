@@ -1,0 +1,1 @@
+"""The rig: its keys, its file and its geometry."""

@@ -1,0 +1,151 @@
+"""The control loop, without I/O or a clock: it takes events with their times, and decides."""
+
+import math
+from typing import Any, NamedTuple
+
+from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.messages.incoming import Command, Csi, Update
+from pinchloop.controller.messages.state import Slots, Status
+from pinchloop.controller.motion.pinches import Pinches
+from pinchloop.controller.policies import make_policy
+from pinchloop.drivers.interface.board import BoardStatus
+
+
+class Decision(NamedTuple):
+    target: Slots
+    method: str
+    optimal: bool
+
+
+class Loop:
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.users = Users(rig, smooth=rig.control.policy == "adaptive")
+        self.pinches = Pinches(rig)
+        self.policy = make_policy(rig, self.users, self.pinches)
+        self.seq: int | None = None
+        self.method: str | None = None
+        self.optimal = False
+        self.stopped = False
+        self._manual = False
+        self._news = self._changed = False
+
+    @property
+    def wake_s(self) -> float:
+        """When `decide` is next due."""
+        return -math.inf if self._news else self.policy.wake_s
+
+    @property
+    def status(self) -> Status:
+        pinches = self.pinches
+        if self.stopped:
+            return "stopped"
+        if not any(board.online for board in pinches.boards):
+            return "waiting"
+        if self._manual:
+            return "manual"
+        if self.policy.sounding:
+            return "sounding"
+        if pinches.failed_slots or not all(pinches.usable):
+            return "degraded"
+        return "running" if len(self.users) else "idle"
+
+    def update(self, update: Update, now_s: float) -> None:
+        """Raises `InputError`, and changes nothing, for an update that would bring too many users."""
+        if isinstance(update, Csi):
+            self.users.admit(update.users, set(), now_s)  # it may refuse, so it goes before the policy hears of them
+            self.users.measure(update, self.policy.credible(update, now_s), now_s)
+            seq = update.seq
+        else:
+            seq = update.get("seq") if self.users.report(update, now_s) else None
+        if seq is not None:
+            self.seq = seq
+        self._news = self._changed = True
+
+    def board(self, index: int, status: BoardStatus, now_s: float) -> None:
+        """A stop that turns up on a board was an operator's, given before this loop began. It holds for all boards."""
+        if status.stopped and not self.pinches.boards[index].stopped and not self.stopped:
+            self._stop(now_s)
+        self._changed |= self.pinches.confirm(index, status, now_s)
+        self._news = True
+
+    def finished(self, result: Any) -> None:
+        self.policy.job = None
+        self.policy.finished(result)
+        self._news = True
+
+    def command(self, command: Command, now_s: float) -> None:
+        """Raises `InputError`, and changes nothing, for a command that cannot be obeyed."""
+        name = command["command"]
+        if name in ("home", "move", "sound"):
+            self._require_boards(name)
+        match name:
+            case "stop":
+                self._stop(now_s)
+            case "resume":
+                self.stopped = self._manual = False
+                self._changed = True
+            case "move":
+                self._hold(self._checked_move(command.get("slots")), "manual", now_s)
+                self._manual = True
+            case "sound":
+                if self._manual:
+                    raise InputError("The pinches are held where `move` put them. Send resume first.")
+                if not len(self.users):
+                    raise InputError("There are no users to sound. Start the receiver first.")
+                self.policy.sound(now_s)
+        self._news = True
+
+    def decide(self, now_s: float, budget: int) -> Decision | None:
+        """Choose a target within `budget` units of work. None if there was nothing to decide."""
+        users, roster = self.users, self.users.roster
+        users.expire(now_s)
+        users.track()
+        changed = self._changed or users.roster != roster
+        self._news = self._changed = False
+        if self.stopped or self._manual:
+            return None
+        if not len(users):
+            if changed:
+                self.policy.reset()
+            return None
+        proposal = self.policy.decide(now_s, budget, changed)
+        if proposal is None:
+            return None
+        target = self.pinches.legal(proposal.slots)
+        if target != self.pinches.target:
+            self.pinches.aim(target, now_s)
+        self.method, self.optimal = proposal.method, proposal.optimal
+        return Decision(target, proposal.method, proposal.optimal)
+
+    def _stop(self, now_s: float) -> None:
+        self.stopped = True
+        self._hold([None] * len(self.pinches.target), None, now_s)
+
+    def _hold(self, target: Slots, method: str | None, now_s: float) -> None:
+        self.pinches.aim(target, now_s)
+        self.method, self.optimal = method, False
+        self.policy.reset()
+
+    def _require_boards(self, name: str) -> None:
+        if self.stopped:
+            raise InputError(f"The rig is stopped, so it will not {name}. Send resume first.")
+        if self.status == "waiting":
+            raise InputError(f"No board answers, so the rig cannot {name}. Run `pinchloop ctl status` to see why.")
+
+    def _checked_move(self, slots: Slots | None) -> Slots:
+        pinches, enabled = self.pinches, self.rig.geometry.enabled
+        if slots is None or len(slots) != len(enabled):
+            raise InputError(f"slots: give {len(enabled)}, one per waveguide. Null leaves a pinch as it is.")
+        for m, slot in enumerate(slots):
+            if slot is None:
+                continue
+            if slot >= (count := len(self.rig.waveguides.xs[m])):
+                raise InputError(f"slots: waveguide {m} has no slot {slot}. Choose from 0 to {count - 1}.")
+            if not pinches.usable[m]:
+                raise InputError(f"slots: waveguide {m} cannot move. Run `pinchloop ctl status` to see why.")
+            if not pinches.allowed[m, slot]:
+                raise InputError(f"slots: slot {slot} of waveguide {m} is disabled or has failed. Choose another.")
+        return [old if new is None else new for new, old in zip(slots, pinches.target, strict=True)]

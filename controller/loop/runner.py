@@ -1,0 +1,205 @@
+"""Joins the loop to its drivers, its worker and its recorder. The daemon and replay differ in what they plug in."""
+
+import math
+from collections.abc import Callable, Container, Sequence
+from typing import Any, Literal, Protocol
+
+from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.loop.describe import Describer
+from pinchloop.controller.loop.loop import Loop
+from pinchloop.controller.messages.incoming import Command, Csi, Update
+from pinchloop.controller.messages.state import Slots, Stage, State, Timings
+from pinchloop.controller.policies.base import Job
+from pinchloop.drivers.interface.board import Driver
+
+HEARTBEAT_S = 0.05
+REPLAY_RATE = 1e9
+"""The work per second that virtual time assumes."""
+_SEARCH_SHARE = 0.75  # of the time left; the rest is for the boards and for a search that runs over
+
+Topic = Literal["positions", "csi", "command", "board", "job", "decision", "state", "rejected"]
+
+
+class Worker(Protocol):
+    """Runs one job at a time, away from the loop."""
+
+    @property
+    def wake_s(self) -> float:
+        """When the job will be done, if that is known."""
+
+    def start(self, job: Job, now_s: float) -> None: ...
+
+    def collect(self, now_s: float) -> tuple[Any] | None:
+        """The job's result, once."""
+
+
+class Journal(Protocol):
+    """Keeps the loop's events, in order."""
+
+    @property
+    def dropped(self) -> int: ...
+
+    @property
+    def problem(self) -> str | None: ...
+
+    def note(self, topic: Topic, now_s: float, event: object) -> None:
+        """`event` will not change afterwards."""
+
+
+class Runner:
+    def __init__(
+        self,
+        rig: Rig,
+        drivers: Sequence[Driver],
+        worker: Worker,
+        clock: Callable[[], float],
+        *,
+        rate: float = REPLAY_RATE,
+        recorder: Journal | None = None,
+        epoch_s: float = 0.0,
+    ) -> None:
+        """drivers: in the order of `rig.wiring()`; rate: work per second; epoch_s: Unix time when `clock` reads 0"""
+        self.loop = Loop(rig)
+        self.describer = Describer(self.loop, epoch_s)
+        self.drivers, self.rate = drivers, rate
+        self._worker, self._clock, self._recorder = worker, clock, recorder
+        self._deadline_ms = rig.control.deadline_ms
+        self._job: Job | None = None
+        self._sent = self.loop.pinches.target
+        self._stop_sent = False
+        self._oldest_s: float | None = None
+        self._state_s = -math.inf
+
+    @property
+    def wake_s(self) -> float:
+        """When `step` is next due, even if nothing arrives."""
+        return min(self.loop.wake_s, self._state_s, self._worker.wake_s, *[driver.wake_s for driver in self.drivers])
+
+    def update(self, update: Update, now_s: float) -> None:
+        """Raises `InputError` as `Loop.update` does."""
+        self.loop.update(update, now_s)
+        self.describer.counters["updates"] += 1
+        if self._oldest_s is None:
+            self._oldest_s, self._state_s = now_s, -math.inf
+        self._note("csi" if isinstance(update, Csi) else "positions", now_s, update)
+
+    def reject(self, reason: str, now_s: float) -> None:
+        self.describer.counters["rejected"] += 1
+        self._note("rejected", now_s, {"reason": reason})
+
+    def command(self, command: Command, now_s: float) -> None:
+        """Pass a command to the boards at once. Raises `InputError` as `Loop.command` does."""
+        self.loop.command(command, now_s)
+        self._note("command", now_s, command)
+        for driver in self.drivers:
+            if command["command"] == "stop":
+                driver.stop()
+            elif command["command"] == "resume":
+                driver.resume()
+            elif command["command"] == "home":
+                driver.home()
+        self._stop_sent, self._state_s = self.loop.stopped, -math.inf
+        self._send(self.loop.pinches.target)
+        self._poll(now_s)
+
+    def step(self, quiet: Container[int] = ()) -> State | None:
+        """Do all that is due, and return the state if one is due. Publish that, then call `tidy` in any case.
+
+        quiet: the boards that are known to have sent nothing
+        """
+        loop, now_s = self.loop, self._clock()
+        self._poll(now_s, quiet)
+        if self._job is not None and (done := self._worker.collect(now_s)) is not None:
+            self._job = None
+            loop.finished(*done)
+            self._note("job", now_s, {})
+        if now_s >= loop.wake_s or now_s >= self._state_s:
+            self._decide(now_s)
+        if now_s < self._state_s:
+            return None
+        self._state_s = now_s + HEARTBEAT_S
+        if self._recorder is not None:
+            self.describer.counters["recording_dropped"] = self._recorder.dropped
+            self.describer.problem = self._recorder.problem
+        state = self.describer.state(now_s)
+        self._note("state", now_s, state)
+        return state
+
+    def tidy(self) -> None:
+        """What can wait until the state is out: starting a job, and the baselines."""
+        now_s, job = self._clock(), self.loop.policy.job
+        if job is not None and self._job is None:
+            self._job = job
+            self._worker.start(job, now_s)
+        self.describer.refresh(now_s)
+
+    def _decide(self, now_s: float) -> None:
+        clock = self._clock
+        oldest_s, self._oldest_s = now_s if self._oldest_s is None else self._oldest_s, None
+        start_s = clock()
+        budget = int(max(self._deadline_ms / 1e3 - (start_s - oldest_s), 0.0) * _SEARCH_SHARE * self.rate)
+        decision = self.loop.decide(now_s, budget)
+        searched_s = clock()
+        if decision is None:
+            self._note("decision", now_s, {"budget": budget})
+            return
+        moved = self._send(decision.target)
+        if moved:
+            for driver in self.drivers:
+                driver.poll(searched_s)
+        timings = self._time(start_s - oldest_s, searched_s - start_s, clock() - searched_s)
+        self._state_s = -math.inf
+        if self._recorder is not None:
+            self._note("decision", now_s, {"budget": budget, **decision._asdict(), "timings": timings})
+        if moved:
+            self._hear_boards(now_s)
+
+    def _time(self, intake_s: float, search_s: float, command_s: float) -> Timings:
+        counters, late_stage = self.describer.counters, self.describer.timings["late_stage"]
+        total_ms = 1e3 * (intake_s + search_s + command_s)
+        counters["decisions"] += 1
+        if total_ms > self._deadline_ms:
+            stages: dict[Stage, float] = {"intake": intake_s, "search": search_s, "command": command_s}
+            counters["missed_deadlines"] += 1
+            late_stage = max(stages, key=stages.__getitem__)
+        self.describer.timings = {
+            "intake_ms": 1e3 * intake_s,
+            "search_ms": 1e3 * search_s,
+            "command_ms": 1e3 * command_s,
+            "total_ms": total_ms,
+            "deadline_ms": self._deadline_ms,
+            "late_stage": late_stage,
+        }
+        return self.describer.timings
+
+    def _send(self, target: Slots) -> bool:
+        if target == self._sent:
+            return False
+        self._sent = target
+        for (guides, _), driver in zip(self.loop.pinches.wiring, self.drivers, strict=True):
+            driver.move([target[m] for m in guides])
+        return True
+
+    def _poll(self, now_s: float, quiet: Container[int] = ()) -> None:
+        for index, driver in enumerate(self.drivers):
+            if index not in quiet or now_s >= driver.wake_s:
+                driver.poll(now_s)
+        self._hear_boards(now_s)
+
+    def _hear_boards(self, now_s: float) -> None:
+        loop = self.loop
+        for index, driver in enumerate(self.drivers):
+            status, known = driver.status, loop.pinches.boards[index]
+            if status is not known and status != known:
+                loop.board(index, status, now_s)
+                self._note("board", now_s, {"board": index, "status": status})
+                self._state_s = -math.inf
+        if loop.stopped and not self._stop_sent:
+            self._stop_sent, self._sent = True, loop.pinches.target
+            for driver in self.drivers:
+                driver.stop()
+            self._poll(now_s)
+
+    def _note(self, topic: Topic, now_s: float, event: object) -> None:
+        if self._recorder is not None:
+            self._recorder.note(topic, now_s, event)

@@ -1,0 +1,1 @@
+"""What the daemon takes in and what it publishes."""

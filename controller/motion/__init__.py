@@ -1,0 +1,1 @@
+"""Where the pinches are, and where they were told to go."""

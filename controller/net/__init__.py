@@ -1,0 +1,1 @@
+"""Who may reach the daemon, and a client that does."""

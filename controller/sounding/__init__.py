@@ -1,0 +1,1 @@
+"""Measures the table of gains, slot by slot, under any policy."""

@@ -1,0 +1,1 @@
+"""Carries any link over a serial port or a socket."""

@@ -1,0 +1,1 @@
+"""The closed loop in virtual time, and its true score."""

@@ -1,0 +1,170 @@
+import json
+import os
+import resource
+import signal
+import threading
+from contextlib import closing
+
+import jsonschema
+import numpy as np
+import pytest
+from mcap.reader import make_reader
+
+from pinchloop import InputError, Rig
+from pinchloop.controller.messages.incoming import Csi
+from pinchloop.controller.recording import Recorder, Recording, read_updates, writer
+from pinchloop.controller.recording.verify import verify
+from pinchloop.sim.replay.engine import Replay
+from pinchloop.sim.world.walkers import walk
+from tests.support import cli, wait_for
+
+USERS = np.array([(3.1, -2.0), (11.7, 4.2), (19.4, 0.3)])
+
+
+def record(path, rig, speed_m_s=1.0, duration_s=2):
+    with closing(Recorder(path, rig, overwrite=False, live=False)) as recorder:
+        replay = Replay(rig, walk(rig, 3, duration_s, speed_m_s, 1), recorder=recorder)
+        replay.advance(0.4)
+        replay.boards[0].inject("reboot")
+        replay.runner.command({"command": "stop"}, replay.now_s)
+        replay.advance(0.6)
+        replay.runner.command({"command": "resume"}, replay.now_s)
+        replay.runner.reject("users: missing.", replay.now_s)
+        return replay.run()
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    path = tmp_path_factory.mktemp("recording") / "run.mcap"
+    record(path, Rig(emulator={"receiver": "active", "receiver_hz": 20}), duration_s=1)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("sections", "speed_m_s"),
+    [
+        ({}, 1),
+        ({"emulator": {"receiver": "active"}}, 0),
+        ({"control": {"policy": "tiered", "deadline_ms": 0.001}, "waveguides": {"y_m": [-1, 2.5]}}, 1),
+        ({"emulator": {"receiver": "full", "receiver_hz": 5}, "waveguides": {"slots": 400}}, 0),
+        ({"actuators": {"kind": "sliding", "auto_home": True}}, 1),
+    ],
+)
+def test_a_replay_verifies(tmp_path, sections, speed_m_s):
+    summary = record(path := tmp_path / "run.mcap", Rig(**sections), speed_m_s)
+    verdict = verify(Recording(path))
+    assert (verdict.first, verdict.cut) == (None, False)
+    assert verdict.decisions == summary.decisions > 0
+
+
+def test_a_standard_reader_finds_an_index_and_messages_that_fit_their_schemas(recorded):
+    with recorded.open("rb") as file:
+        reader = make_reader(file, validate_crcs=True)
+        assert reader.get_summary().chunk_indexes
+        firsts = {channel.topic: (schema, message) for schema, channel, message in reader.iter_messages()}
+    assert {"/positions", "/csi", "/command", "/board", "/decision", "/state", "/rejected"} <= set(firsts)
+    for schema, message in firsts.values():
+        assert (schema.encoding, b"$ref" in schema.data) == ("jsonschema", False)
+        jsonschema.validate(json.loads(message.data), json.loads(schema.data))
+
+
+def test_verify_names_the_first_field_that_differs(recorded, tmp_path):
+    source = Recording(recorded)
+    events = list(source.events())
+    decision = [event for event in events if event.topic == "decision" and "target" in event.body][1]
+    slot = decision.body["target"][2]
+    decision.body["target"][2] += 1
+    with closing(Recorder(forged := tmp_path / "forged.mcap", source.rig, overwrite=False, live=False)) as recorder:
+        for event in events:
+            recorder.note(*event)
+    result = cli("verify", forged, "--json")
+    verdict = json.loads(result.stdout)
+    assert (result.returncode, verdict["differences"]) == (1, 1)
+    assert verdict["first"] == {
+        "t_s": decision.t_s,
+        "field": "decision.target.2",
+        "recorded": slot + 1,
+        "replayed": slot,
+    }
+
+
+def test_a_file_cut_or_damaged_anywhere_gives_its_beginning_or_a_clear_refusal(recorded, tmp_path):
+    data, whole, path = recorded.read_bytes(), list(Recording(recorded).events()), tmp_path / "cut.mcap"
+    for size in [0, 5, 8, 40, *range(len(data) - 1, 100, -len(data) // 25)]:
+        for tail in (b"", b"\xff" * 64):
+            path.write_bytes(data[:size] + tail)
+            try:
+                recording = Recording(path)
+            except InputError:
+                assert size < 2000
+                continue
+            events = list(recording.events())
+            assert recording.cut
+            assert events == whole[: len(events)]
+
+
+def test_verify_passes_a_cut_file_but_not_a_damaged_one(recorded, tmp_path):
+    data, path = recorded.read_bytes(), tmp_path / "bad.mcap"
+    with recorded.open("rb") as file:
+        chunk = make_reader(file).get_summary().chunk_indexes[-1]
+    middle = chunk.chunk_start_offset + chunk.chunk_length // 2
+    for spoilt, status in ((data[:middle], 0), (data[:middle] + bytes([~data[middle] & 255]) + data[middle + 1 :], 1)):
+        path.write_bytes(spoilt)
+        assert cli("verify", path).returncode == status
+
+
+def test_a_killed_daemon_leaves_a_recording_that_verifies_and_replays(rig_file, start_daemon, tmp_path):
+    cli("keys", cwd=tmp_path)
+    path, rig = tmp_path / "live.mcap", rig_file(network={"keys": "keys"}, control={"deadline_ms": 0.05})
+    daemon = start_daemon(rig, "--record", path)
+
+    def recorded_some_of_everything():
+        seq = daemon.client.send_positions(dict(enumerate(USERS + 0.01 * daemon.client.state()["counters"]["updates"])))
+        events = list(Recording(path).events()) if seq % 20 == 0 else []
+        return sum(event.topic == "job" for event in events) >= 3 and sum(e.topic == "positions" for e in events)
+
+    updates = wait_for(recorded_some_of_everything)
+    daemon.end(signal.SIGKILL)
+    verdict = json.loads(cli("verify", path, "--json").stdout)
+    assert (verdict["differences"], verdict["cut"], verdict["decisions"] > 0) == (0, True, True)
+    assert len(list(read_updates(path))) >= updates
+    assert Recording(path).rig.network.keys is None
+    assert json.loads(cli("replay", path, "--policy", "cas", "--json").stdout)["moves"] > 0
+    kept = path.read_bytes()
+    assert (cli("run", rig, "--record", path).returncode, path.read_bytes()) == (2, kept)
+
+
+def test_a_full_disk_is_reported_and_control_goes_on_and_recording_resumes(rig_file, start_daemon, tmp_path):
+    path = tmp_path / "full.mcap"
+    daemon = start_daemon(rig_file(control={"policy": "tiered"}), "--record", path)
+    client, unlimited = daemon.client, resource.RLIM_INFINITY
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (5000, unlimited))
+    state = client.wait_for(lambda state: state["counters"]["recording_dropped"])
+    assert "Cannot write" in state["problems"][-1]
+    seq = client.send_positions({"a": (1, 2)})
+    client.wait_for(lambda state: state["seq"] == seq and state["actual"] == state["target"])
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+    dropped = client.wait_for(lambda state: not state["problems"])["counters"]["recording_dropped"]
+    assert daemon.end() == 0
+    verdict = verify(Recording(path))
+    assert (verdict.dropped, verdict.cut, verdict.differences) == (dropped, False, 0)
+    assert f"lacks {dropped} of" in daemon.log
+
+
+def test_a_stuck_disk_never_holds_up_the_loop(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "_QUEUE_BYTES", 2**20)
+    monkeypatch.setattr(writer, "_CLOSE_S", 30)
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as far:
+        recorder, rng, count = Recorder(pipe, Rig(), overwrite=False, live=True), np.random.default_rng(0), 500
+        for n in range(count):
+            recorder.note("csi", n, Csi(list("abcd"), rng.normal(size=(4, 31, 4)) + 0j))
+        assert recorder.dropped > 0
+        assert "cannot keep up" in recorder.problem
+        os.set_blocking(far.fileno(), True)
+        (reader := threading.Thread(target=lambda: (tmp_path / "copy").write_bytes(far.read()))).start()
+        recorder.close()
+        assert recorder.lost == recorder.dropped
+        reader.join()
+    events = list(Recording(tmp_path / "copy").events())
+    assert sum(event.body.get("dropped", 1) for event in events) == count
