@@ -16,6 +16,7 @@ from pinchloop.controller.inputs.errors import InputError
 from pinchloop.drivers.interface.board import BoardSpec, Kind
 
 PolicyName = Literal["adaptive", "tiered", "cas", "greedy", "beam", "exact", "parked"]
+Transmitters = Literal["locked", "free", "steered"]
 Coordinate = Annotated[float, Field(ge=-limits.MAX_COORDINATE_M, le=limits.MAX_COORDINATE_M)]
 Length = Annotated[float, Field(ge=0, le=limits.MAX_COORDINATE_M)]
 Dbm = Annotated[float, Field(ge=-200, le=100)]
@@ -32,6 +33,10 @@ class Radio(Section):
     carrier_hz: float = Field(default=28e9, ge=1e6, le=1e13)
     noise_dbm: Dbm = -90
     user_power_dbm: Dbm = 0
+    transmitters: Transmitters = "locked"
+    """locked: the users share one phase. free: each has its own oscillator. steered: and applies our weight."""
+    feedback_delay_s: float = Field(default=0.005, ge=0, le=10)
+    """Steered: from a CSI's t until the users apply the weights that follow from it."""
 
 
 class Waveguides(Section):
@@ -177,6 +182,14 @@ class Emulator(Section):
     """Their summed strength, against a free path of the same length."""
     blocked_share: float = Field(default=0, ge=0, le=1)
     """The share of each waveguide that has no line of sight to the users."""
+    offset_hz: float = Field(default=0, ge=0, le=1e6)
+    """Standard deviation of each user's carrier offset against the receiver."""
+    common_offset_hz: float = Field(default=0, ge=-1e6, le=1e6)
+    """A carrier offset that all users share."""
+    phase_drift: float = Field(default=0, ge=0, le=1e4)
+    """Each user's random walk in phase, in rad/√s."""
+    receiver_gain_db: float = Field(default=0, ge=-200, le=200)
+    """Unknown to the controller. If it is not 0, the emulated CSI carries noise_var."""
 
 
 class Rig(Section):

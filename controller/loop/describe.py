@@ -79,6 +79,7 @@ class Describer:
             "mse_parked": self._baselines[0] if ids else None,
             "mse_fixed_array": self._baselines[1] if ids else None,
             "combiner": combiner,
+            "transmit": None,
             "boards": self._boards(),
             "failed_waveguides": [m for m, usable in enumerate(pinches.usable) if not usable],
             "failed_slots": pinches.failed_slots,
@@ -102,8 +103,8 @@ class Describer:
 
 def _users(ids: list[str | int], views: FloatArray) -> list[UserState]:
     return [
-        {"id": name, "x": x, "y": y, "z": z, "sigma_m": sigma_m}
+        {"id": name, "x": x, "y": y, "z": z, "sigma_m": sigma_m, "followed": None}
         if sigma_m >= 0
-        else {"id": name, "x": None, "y": None, "z": None, "sigma_m": None}
+        else {"id": name, "x": None, "y": None, "z": None, "sigma_m": None, "followed": None}
         for name, (x, y, z, sigma_m) in zip(ids, views[:, : SIGMA + 1].tolist(), strict=True)
     ]

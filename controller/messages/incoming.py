@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 from pinchloop.controller.config.rig import Coordinate, Dbm, Index, Length
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError, printable
-from pinchloop.controller.kernels.arrays import ComplexArray
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 
 _STRICT = ConfigDict(strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
 _SPARE_LISTS = 50_000
@@ -86,6 +86,9 @@ class Csi:
     slots: list[int | None] | None = None
     seq: int | None = None
     t: float | None = None
+    noise_var: FloatArray | None = None
+    """[M]. With it, the gains are as received, and the table's entries are gain/√noise_var."""
+    source: str | None = None
 
 
 Update = Positions | Csi

@@ -15,13 +15,27 @@ _documented = with_config(ConfigDict(use_attribute_docstrings=True))
 
 @_documented
 class UserState(TypedDict):
-    """Where a user is believed to be. All but the id are null for one known from CSI alone."""
+    """Where a user is believed to be. The position is null for one known from CSI alone."""
 
     id: str | int
     x: float | None
     y: float | None
     z: float | None
     sigma_m: float | None
+    followed: bool | None
+    """Whether a steered user's phase is predicted well enough to weight it. Null unless transmitters are steered."""
+
+
+@_documented
+class Transmit(TypedDict):
+    """At time τ, a user multiplies its value by (re + j·im)·exp(j·2π·offset_hz·(τ − t)). Others send unweighted."""
+
+    t: float
+    """On the clock of the CSI's t, as τ is."""
+    users: list[str | int]
+    re: list[float]
+    im: list[float]
+    offset_hz: list[float]
 
 
 @_documented
@@ -113,6 +127,8 @@ class State(TypedDict):
     mse_fixed_array: float | None
     """The same for a fixed half-wavelength array. Null while some user has no position."""
     combiner: Combiner | None
+    transmit: Transmit | None
+    """The weights for the users to apply. Null unless transmitters are steered."""
     boards: list[BoardState]
     failed_waveguides: list[int]
     """Those that would not obey a move: offline, faulted, unhomed or homing."""
