@@ -23,6 +23,9 @@ Unit = Annotated[
 Up = Annotated[
     str | None, typer.Option("--up", metavar="AXIS", help="The file's axis that points up: z, y, x, -z, -y or -x.")
 ]
+Topic = Annotated[
+    str | None, typer.Option("--topic", metavar="NAME", help="Which topic of a ROS bag. Several go with commas.")
+]
 Users = Annotated[
     str | None, typer.Option("--users", metavar="IDS", help="Keep only these users, with commas between them.")
 ]
@@ -41,13 +44,14 @@ def load_trace(
     users: str | None,
     start: float | None,
     end: float | None,
+    topic: str | None = None,
 ) -> "Trace":
     import csv
 
     from pinchloop.sim.traces import read_trace
     from pinchloop.sim.traces.ids import read_id
 
-    trace = read_trace(path, columns=columns, fps=fps, unit=unit, up=up)
+    trace = read_trace(path, columns=columns, fps=fps, unit=unit, up=up, topic=topic)
     if users is None or users in trace.users:
         return trace.select(users, start, end)
     # Read as a CSV row, so that an id with a comma can be quoted.

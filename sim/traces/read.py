@@ -26,6 +26,7 @@ def read_trace(
     fps: float | None = None,
     unit: str | None = None,
     up: str | None = None,
+    topic: str | None = None,
 ) -> Trace:
     """Read users' positions, or CSI, from a file whose content shows its format.
 
@@ -43,6 +44,8 @@ def read_trace(
         raise InputError(f'--unit is "{printable(unit)}". Use one of {", ".join(METRES_PER)}.')
     if up is not None and (up := up.lower().removeprefix("+")) not in UP:
         raise InputError(f'--up is "{printable(up)}". Use one of {", ".join(UP)}.')
+    if topic is not None:
+        raise InputError(f"{printable(path, 300)} is not read as a ROS bag. Leave out --topic.")
     try:
         return _read(Path(path), columns, fps, unit and unit_named(unit), up)
     except InputError as error:
