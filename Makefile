@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/pinchloop demo
 
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -1,6 +1,10 @@
+import itertools
+import os
 import signal
 import socket
 import subprocess
+import sys
+import tempfile
 from contextlib import ExitStack
 
 import pytest
@@ -9,18 +13,56 @@ import tomli_w
 import pinchloop
 from tests.support import PINCHLOOP, wait_for
 
+_STATE_ROOT = pytest.StashKey[str]()
+_numbers = itertools.count()
+
+
+def pytest_configure(config):
+    folder = tempfile.TemporaryDirectory(prefix="pinchloop-state-", ignore_cleanup_errors=True)
+    config.add_cleanup(folder.cleanup)
+    config.stash[_STATE_ROOT] = folder.name
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Keep holds out of the user's own state folder, and from the next test, which may get the same pty.
+
+    A fixture would come too late for daemons that a whole module shares.
+    """
+    os.environ["XDG_STATE_HOME"] = f"{item.config.stash[_STATE_ROOT]}/{next(_numbers)}"
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Compile the kernels before the workers start, or each of them and each daemon would."""
+    subprocess.run([sys.executable, "-c", "from pinchloop.controller.daemon.warm import warm; warm()"], check=False)
+
 
 @pytest.fixture
-def rig_file(tmp_path):
+def free_port():
+    """free_port() reserves a loopback TCP port until the test ends.
+
+    Linux lets a server with SO_REUSEADDR bind a port that we hold without listening, and gives it to nobody else.
+    """
+    with ExitStack() as stack:
+
+        def reserve():
+            holder = stack.enter_context(socket.socket())
+            holder.bind(("127.0.0.1", 0))
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            return holder.getsockname()[1]
+
+        yield reserve
+
+
+@pytest.fixture
+def rig_file(tmp_path, free_port):
     """rig_file(control={"policy": "cas"}, boards=[{...}]) writes a rig file on free loopback ports."""
 
     def write(name="rig.toml", **sections):
-        with ExitStack() as stack:
-            listeners = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
-            ports = [f"tcp://127.0.0.1:{listener.getsockname()[1]}" for listener in listeners]
-        network = dict(zip(("updates", "state", "commands"), ports, strict=True)) | sections.get("network", {})
+        network = {key: f"tcp://127.0.0.1:{free_port()}" for key in ("updates", "state", "commands")}
         path = tmp_path / name
-        path.write_text(tomli_w.dumps(sections | {"network": network}))
+        path.write_text(tomli_w.dumps(sections | {"network": network | sections.get("network", {})}))
         return path
 
     return write

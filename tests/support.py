@@ -24,7 +24,7 @@ def shared(name):
 
 def tool(name):
     """The path of a program. Without it the test skips, but fails in CI."""
-    path = shutil.which(name)
+    path = shutil.which(name) or shutil.which(name, path="/usr/sbin")  # where Debian keeps mosquitto
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
