@@ -1,32 +1,23 @@
 """The rig: every key of the rig file, with its default and its range."""
 
 from functools import cached_property
-from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
+from pydantic import Field, JsonValue, ValidationError, model_validator
 
+from pinchloop.controller.config.control import Control as Control
 from pinchloop.controller.config.geometry import SPEED_OF_LIGHT_M_S, Geometry
 from pinchloop.controller.config.rig_file import explain, read_toml
-from pinchloop.controller.inputs import limits
+from pinchloop.controller.config.section import Coordinate, Dbm, Index, Section
+from pinchloop.controller.config.tracking import Tracking as Tracking
+from pinchloop.controller.config.waveguides import Waveguides
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.drivers.interface.board import BoardSpec, Kind
 
-PolicyName = Literal["adaptive", "tiered", "cas", "greedy", "beam", "exact", "parked"]
 Transmitters = Literal["locked", "free", "steered"]
-Coordinate = Annotated[float, Field(ge=-limits.MAX_COORDINATE_M, le=limits.MAX_COORDINATE_M)]
-Length = Annotated[float, Field(ge=0, le=limits.MAX_COORDINATE_M)]
-Dbm = Annotated[float, Field(ge=-200, le=100)]
-Index = Annotated[int, Field(ge=0)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
 
 
 class Radio(Section):
@@ -37,70 +28,6 @@ class Radio(Section):
     """locked: the users share one phase. free: each has its own oscillator. steered: and applies our weight."""
     feedback_delay_s: float = Field(default=0.005, ge=0, le=10)
     """Steered: from a CSI's t until the users apply the weights that follow from it."""
-
-
-class Waveguides(Section):
-    count: int = Field(default=4, ge=1, le=limits.MAX_WAVEGUIDES)
-    length_m: Length = Field(default=30, gt=0)
-    """Slots spread evenly over x in [0, length_m]."""
-    span_m: Length = 10
-    """Waveguides spread evenly over y in [-span_m/2, span_m/2]."""
-    height_m: float = Field(default=3, ge=0.001, le=limits.MAX_COORDINATE_M)
-    slots: int = Field(default=31, ge=1, le=limits.MAX_SLOTS)
-    effective_index: float = Field(default=1.4, gt=0, le=100)
-    loss_db_per_m: float = Field(default=0.08, ge=0, le=100)
-    y_m: list[Coordinate] | None = None
-    """Surveyed, in place of count and span_m."""
-    slot_x_m: list[Coordinate] | list[list[Coordinate]] | None = None
-    """Surveyed, in place of slots and length_m: one ascending list, or one per waveguide."""
-    feed_x_m: Coordinate | list[Coordinate] = 0.0
-    """One number, or one per waveguide."""
-    disabled_slots: list[Index] | list[list[Index]] = []
-    """Slots never to use: one list, or one per waveguide."""
-
-    @cached_property
-    def ys(self) -> list[float]:
-        if self.y_m is not None:
-            return self.y_m
-        nested = self.slot_x_m and isinstance(self.slot_x_m[0], list) and "count" not in self.model_fields_set
-        count = len(self.slot_x_m or ()) if nested else self.count
-        return [0.0] if count == 1 else np.linspace(-self.span_m / 2, self.span_m / 2, count).tolist()
-
-    @cached_property
-    def xs(self) -> list[list[float]]:
-        even = np.linspace(0, self.length_m, self.slots).tolist()
-        return self.each("slot_x_m", even if self.slot_x_m is None else self.slot_x_m)
-
-    def each(self, key: str, lists: list[Any]) -> list[list[Any]]:
-        """One list per waveguide, from a key that gives either that or one for all."""
-        if not lists or not isinstance(lists[0], list):
-            return [lists] * len(self.ys)
-        if len(lists) != len(self.ys):
-            raise ValueError(f"{key} has {len(lists)} lists for {len(self.ys)} waveguides. Give one each")
-        return lists
-
-    @model_validator(mode="after")
-    def _check_survey(self) -> Self:
-        count = len(self.ys)
-        if not 1 <= count <= limits.MAX_WAVEGUIDES:
-            raise ValueError(f"has {count} waveguides. A rig has 1 to {limits.MAX_WAVEGUIDES}")
-        if "count" in self.model_fields_set and self.count != count:
-            raise ValueError(f"count is {self.count}, but y_m lists {count} waveguides. Leave count out")
-        if isinstance(self.feed_x_m, list) and len(self.feed_x_m) != count:
-            raise ValueError(f"feed_x_m has {len(self.feed_x_m)} values for {count} waveguides. Give one each")
-        disabled = self.each("disabled_slots", self.disabled_slots)
-        for m, (xs, off) in enumerate(zip(self.xs, disabled, strict=True)):
-            if not 1 <= len(xs) <= limits.MAX_SLOTS:
-                raise ValueError(f"slot_x_m lists {len(xs)} slots. A waveguide has 1 to {limits.MAX_SLOTS}")
-            if any(a >= b for a, b in pairwise(xs)):
-                raise ValueError(f"slot_x_m does not ascend on waveguide {m}. List each slot once, by x")
-            if off and max(off) >= len(xs):
-                raise ValueError(f"disabled_slots names slot {max(off)}. Waveguide {m} has 0 to {len(xs) - 1}")
-            if len(set(off)) == len(xs):
-                raise ValueError(f"disabled_slots leaves waveguide {m} no slot. Remove the waveguide instead")
-        if "slots" in self.model_fields_set and self.slots != max(map(len, self.xs)):
-            raise ValueError(f"slots is {self.slots}, but slot_x_m lists another number. Leave slots out")
-        return self
 
 
 class Actuators(Section):
@@ -115,29 +42,11 @@ class Actuators(Section):
     """Sliding: true lets a carriage whose position is lost home without a command."""
 
 
-class Control(Section):
-    policy: PolicyName = "adaptive"
-    deadline_ms: float = Field(default=2, gt=0, le=60_000)
-    beam_width: int = Field(default=8, ge=1, le=limits.MAX_BEAM_WIDTH)
-    cpu: Index | None = None
-    """Pin the loop to this core."""
-    realtime_priority: int | None = Field(default=None, ge=1, le=99)
-    """Run the loop at this SCHED_FIFO priority."""
-    busy_wait: bool = True
-    """Stay awake between updates that come under 3 ms apart, at the cost of a core. Never at real-time priority."""
-
-
-class Tracking(Section):
-    position_sigma_m: Length = 0.05
-    """The tracker's error on each axis, unless an update says otherwise."""
-    user_timeout_s: float = Field(default=1, gt=0)
-
-
 class Network(Section):
     updates: str = "tcp://127.0.0.1:5555"
     state: str = "tcp://127.0.0.1:5556"
     commands: str = "tcp://127.0.0.1:5557"
-    updates_connect: list[str] = []
+    updates_connect: list[str] = Field(default=[])
     """Sources that bind, for the daemon to dial."""
     keys: str | None = None
     """The folder that `pinchloop keys` made, relative to the rig file."""
@@ -159,7 +68,7 @@ class Board(Section):
     """Grbl: the machine coordinate of x = 0. One number, or one per waveguide."""
     direction: Literal[1, -1] | list[Literal[1, -1]] = 1
     """Grbl: -1 where the machine coordinate falls as x grows. One number, or one per waveguide."""
-    options: dict[str, JsonValue] = {}
+    options: dict[str, JsonValue] = Field(default={})
     """Settings for a third-party driver."""
 
 
@@ -203,7 +112,7 @@ class Rig(Section):
     control: Control = Control()
     tracking: Tracking = Tracking()
     network: Network = Network()
-    boards: list[Board] = []
+    boards: list[Board] = Field(default=[])
     emulator: Emulator = Emulator()
 
     def __init__(self, /, **sections: Any) -> None:
@@ -223,9 +132,12 @@ class Rig(Section):
             rig = cls(**sections)
         except InputError as error:
             raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
-        if rig.network.keys is None:
-            return rig
-        return rig.replace(network={"keys": str(Path(path).parent / Path(rig.network.keys).expanduser())})
+        folder, changes = Path(path).parent, {}
+        if control := rig.control.beside(folder):
+            changes["control"] = control
+        if rig.network.keys is not None:
+            changes["network"] = {"keys": str(folder / Path(rig.network.keys).expanduser())}
+        return rig.replace(**changes) if changes else rig
 
     def replace(self, **sections: Any) -> Self:
         """A checked copy with some keys changed: `rig.replace(control={"policy": "cas"})`."""

@@ -1,14 +1,17 @@
-"""What the daemon takes in: position updates, CSI updates and commands."""
+"""What the daemon takes in: positions, CSI, results and commands."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Literal, NotRequired
+from typing import Annotated, Any, Literal, NotRequired
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from pydantic_core import from_json
 from typing_extensions import TypedDict
 
-from pinchloop.controller.config.rig import Coordinate, Dbm, Index, Length
+from pinchloop.controller.config.section import Coordinate, Dbm, Index, Length
+from pinchloop.controller.config.tracking import Tracking
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError, printable
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
@@ -16,10 +19,12 @@ from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 _STRICT = ConfigDict(strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
 _SPARE_LISTS = 50_000
 _MAX_GAIN = 1e6  # far above any passive channel, and far below overflow in a search
+_MAX_OVER_NOISE = 1e10
 
 Integer = Annotated[int, Field(ge=-(2**63), lt=2**64)]
-UserId = Annotated[str, Field(min_length=1, max_length=limits.MAX_ID_CHARACTERS)] | Integer
-CommandName = Literal["status", "stop", "resume", "home", "move", "sound"]
+Name = Annotated[str, Field(min_length=1, max_length=limits.MAX_ID_CHARACTERS)]
+UserId = Name | Integer
+CommandName = Literal["status", "stop", "resume", "home", "move", "sound", "mark", "policy"]
 Stamp = Annotated[float, Field(ge=-1e19, le=1e19)]
 
 
@@ -44,12 +49,15 @@ class Positions(TypedDict):
     seq: NotRequired[Integer | None]
     t: NotRequired[Stamp | None]
     """Seconds on the sender's clock."""
+    source: NotRequired[Name | None]
+    """Names the sender. Each has its own clock and seq."""
     gone: NotRequired[Annotated[list[UserId], Field(max_length=16 * limits.MAX_USERS, fail_fast=True)]]
 
 
 _Row = Annotated[list[float], Field(max_length=limits.MAX_USERS, fail_fast=True)]
 _Rows = Annotated[list[_Row], Field(max_length=limits.MAX_SLOTS, fail_fast=True)]
 _Table = Annotated[list[_Rows], Field(max_length=limits.MAX_WAVEGUIDES, fail_fast=True)]
+_Variance = Annotated[float, Field(ge=1e-100, le=1e100)]
 _Gains = Annotated[_Rows | _Table, Field(union_mode="left_to_right")]
 
 
@@ -61,6 +69,10 @@ class CsiMessage(TypedDict):
     users: Annotated[list[UserId], Field(min_length=1, max_length=limits.MAX_USERS, fail_fast=True)]
     seq: NotRequired[Integer | None]
     t: NotRequired[Stamp | None]
+    source: NotRequired[Name | None]
+    noise_var: NotRequired[_Variance | Annotated[list[_Variance], Field(max_length=limits.MAX_WAVEGUIDES)] | None]
+    """The noise's variance per symbol, in the gains' units squared: one number, or one per waveguide.
+    With it, the gains are as received, in any unit, power included."""
     slots: NotRequired[Annotated[list[Index | None], Field(max_length=limits.MAX_WAVEGUIDES)] | None]
     """Where each pinch was; null for a waveguide that was not measured."""
     re: NotRequired[_Gains]
@@ -70,10 +82,25 @@ class CsiMessage(TypedDict):
 
 
 @with_config(_STRICT)
+class Result(TypedDict):
+    """What the lab itself measured, under any names. It is recorded and shown, and never steers."""
+
+    type: Literal["result"]
+    values: Annotated[dict[Name, Annotated[float, Field(ge=-1e100, le=1e100)]], Field(max_length=limits.MAX_RESULTS)]
+    seq: NotRequired[Integer | None]
+    t: NotRequired[Stamp | None]
+    source: NotRequired[Name | None]
+
+
+@with_config(_STRICT)
 class Command(TypedDict):
     command: CommandName
     slots: NotRequired[Annotated[list[Index | None], Field(max_length=limits.MAX_WAVEGUIDES)] | None]
     """For move: one slot per waveguide, or null to leave one where it is."""
+    label: NotRequired[Annotated[str, Field(min_length=1, max_length=limits.MAX_LABEL_CHARACTERS)]]
+    """For mark: what happened just now."""
+    name: NotRequired[Annotated[str, Field(min_length=1, max_length=limits.MAX_LABEL_CHARACTERS)]]
+    """For policy: a built-in one, or one that the rig file lists."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,22 +123,39 @@ Update = Positions | Csi
 UPDATES: TypeAdapter[Positions | CsiMessage] = TypeAdapter(
     Annotated[Positions | CsiMessage, Field(discriminator="type")]
 )
+_MESSAGES: TypeAdapter[Positions | CsiMessage | Result] = TypeAdapter(
+    Annotated[Positions | CsiMessage | Result, Field(discriminator="type")]
+)
 COMMANDS = TypeAdapter(Command)
 
 
-def parse_update(frames: Sequence[bytes], shape: tuple[int, ...]) -> Update:
-    """Check one ZeroMQ message against a rig of `shape` (M, L). Raises `InputError`, naming the field."""
+def parse_update(frames: Sequence[bytes], shape: tuple[int, ...], tracking: Tracking | None = None) -> Update | Result:
+    """Check one ZeroMQ message against a rig of `shape` (M, L). Raises `InputError`, naming the field.
+
+    tracking: the frame that positions come in. They are returned in the rig's.
+    """
     body, *rest = _without_topic(frames)
     _refuse_thickets(body, 2 * shape[0] * (shape[1] + 1))
     try:
-        message: Positions | CsiMessage = UPDATES.validator.validate_json(body)
+        message: Positions | CsiMessage | Result | None = None
+        if tracking is not None and not tracking.is_rig_frame:
+            with suppress(ValueError, LookupError, TypeError):
+                message = _MESSAGES.validate_python(_in_rig_frame(from_json(body), tracking))
+        message = message or _MESSAGES.validate_json(body)
     except ValidationError as error:
         raise InputError(_fault(error, skip=1)) from None
     if message["type"] == "csi":
         return checked_csi(message, rest, shape)
     if rest:
-        raise InputError("frames: a positions update is one JSON frame, after a topic frame at most.")
-    _refuse_repeats([user["id"] for user in message["users"]])
+        raise InputError("frames: only CSI has a binary frame. Send one JSON frame, after a topic frame at most.")
+    if message["type"] == "positions":
+        _refuse_repeats([user["id"] for user in message["users"]])
+    return message
+
+
+def _in_rig_frame(message: Any, tracking: Tracking) -> Any:
+    for user in message["users"]:
+        user["x"], user["y"], user["z"] = tracking.to_rig([user["x"], user["y"], user.get("z") or 0]).tolist()
     return message
 
 
@@ -119,9 +163,14 @@ def parse_command(frames: Sequence[bytes]) -> Command:
     body = _without_topic(frames)[0]
     _refuse_thickets(body, 0)
     try:
-        return COMMANDS.validate_json(body)
+        command = COMMANDS.validate_json(body)
     except ValidationError as error:
         raise InputError(_fault(error, skip=0)) from None
+    if command["command"] == "mark" and "label" not in command:
+        raise InputError('label: missing. Send {"command": "mark", "label": "door open"}.')
+    if command["command"] == "policy" and "name" not in command:
+        raise InputError('name: missing. Send {"command": "policy", "name": "parked"}.')
+    return command
 
 
 def checked_csi(message: CsiMessage, binary: Sequence[bytes], shape: tuple[int, ...]) -> Csi:
@@ -132,9 +181,21 @@ def checked_csi(message: CsiMessage, binary: Sequence[bytes], shape: tuple[int, 
         raise InputError(f"slots: give {waveguides} slots, each from 0 to {slot_count - 1}.")
     expected = (waveguides, slot_count, len(users)) if slots is None else (waveguides, len(users))
     gain = _binary_gain(message, binary, expected) if binary else _json_gain(message, expected)
-    if not np.abs(gain.view(np.float64)).max() <= _MAX_GAIN:
-        raise InputError(f"re, im: gains must be finite and at most {_MAX_GAIN:g}. Send g, before √P/σ.")
-    return Csi(users, gain, slots, message.get("seq"), message.get("t"))
+    noise_var = None
+    if (given := message.get("noise_var")) is not None:
+        if isinstance(given, list) and len(given) not in (1, waveguides):
+            raise InputError(f"noise_var: it has {len(given)} values. Give one, or {waveguides}: one per waveguide.")
+        noise_var = np.full(waveguides, given, float)
+        largest = np.abs(gain.view(np.float64)).reshape(waveguides, -1).max(axis=1)
+        if not (largest <= _MAX_OVER_NOISE * np.sqrt(noise_var)).all():
+            raise InputError(
+                "re, im: gains must be finite and at most 200 dB over the noise. Give noise_var in their units squared."
+            )
+    elif not np.abs(gain.view(np.float64)).max() <= _MAX_GAIN:
+        raise InputError(
+            f"re, im: gains must be finite and at most {_MAX_GAIN:g}. Send g, before √P/σ, or else add noise_var."
+        )
+    return Csi(users, gain, slots, message.get("seq"), message.get("t"), noise_var, message.get("source"))
 
 
 def _json_gain(message: CsiMessage, shape: tuple[int, ...]) -> ComplexArray:
@@ -186,6 +247,6 @@ def _fault(error: ValidationError, skip: int) -> str:
     """The first fault, as `users.0.x: Input should be a finite number.`"""
     detail = error.errors(include_input=False)[0]
     if detail["type"].startswith("union_tag"):
-        return 'type: must be "positions" or "csi".'
+        return 'type: must be "positions", "csi" or "result".'
     path = [str(part) for part in detail["loc"][skip:] if str(part).replace("_", "").isalnum()]
     return f"{'.'.join(path) or 'message'}: {printable(detail['msg'], 200)}."

@@ -7,12 +7,13 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError, printable
-from pinchloop.controller.messages.incoming import Command, CsiMessage, Positions
+from pinchloop.controller.messages.incoming import Command, CsiMessage, Positions, Result
 from pinchloop.controller.messages.state import Reply, State
 
 MODELS: dict[str, type] = {
     "positions": Positions,
     "csi": CsiMessage,
+    "result": Result,
     "command": Command,
     "reply": Reply,
     "state": State,

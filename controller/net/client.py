@@ -51,11 +51,19 @@ class Client:
         self._context.destroy()
 
     def send_positions(
-        self, users: Mapping[Any, ArrayLike], *, gone: Iterable[str | int] = (), timeout_s: float = 5
+        self,
+        users: Mapping[Any, ArrayLike],
+        *,
+        gone: Iterable[str | int] = (),
+        t: float | None = None,
+        source: str | None = None,
+        timeout_s: float = 5,
     ) -> int:
         """Report where users are, and return the update's `seq`.
 
-        users: each id's (x, y) or (x, y, z), in metres
+        users: each id's (x, y) or (x, y, z), in the frame that [tracking] gives: by default the rig's, in metres
+        t: when they were there, in seconds on the source's clock. The default is `time.time()`.
+        source: names this sender, where there are several
         """
         reports = []
         for name, position in users.items():
@@ -63,7 +71,7 @@ class Client:
             if xyz.shape not in ((2,), (3,)):
                 raise InputError(f"A position has shape {xyz.shape}. Give (x, y) or (x, y, z).")
             reports.append({"id": name, **dict(zip("xyz", xyz.tolist(), strict=False))})
-        return self._send({"type": "positions", "users": reports, "gone": list(gone)}, [], timeout_s)
+        return self._send({"type": "positions", "users": reports, "gone": list(gone)}, [], t, source, timeout_s)
 
     def send_csi(
         self,
@@ -71,11 +79,15 @@ class Client:
         gain: ArrayLike,
         *,
         slots: Sequence[int | None] | None = None,
+        noise_var: ArrayLike | None = None,
+        t: float | None = None,
+        source: str | None = None,
         timeout_s: float = 5,
     ) -> int:
         """Report measured gains g, before √P/σ, and return the update's `seq`.
 
         gain: [M, K] at `slots`, or else the whole [M, L, K] table
+        noise_var: one number, or one per waveguide. With it, `gain` is as received, in any unit.
         """
         names, array = list(users), np.asarray(gain, "<c16")
         count, length = self._rig.geometry.enabled.shape
@@ -83,7 +95,14 @@ class Client:
         if array.shape != shape:
             raise InputError(f"gain has shape {array.shape}. Give {shape} for this rig and these users.")
         message = {"type": "csi", "users": names, "slots": slots, "dtype": "complex128"}
-        return self._send(message, [array.tobytes()], timeout_s)
+        noise = {} if noise_var is None else {"noise_var": noise_var}
+        return self._send(message | noise, [array.tobytes()], t, source, timeout_s)
+
+    def send_result(
+        self, values: Mapping[str, float], *, t: float | None = None, source: str | None = None, timeout_s: float = 5
+    ) -> int:
+        """Report what the lab measured, such as `{"evm_db": -19.5}`, and return the message's `seq`."""
+        return self._send({"type": "result", "values": dict(values)}, [], t, source, timeout_s)
 
     def state(self, timeout_s: float = 5) -> State:
         """The newest state that this client has not yet seen."""
@@ -114,9 +133,20 @@ class Client:
 
     def command(self, name: CommandName, slots: Sequence[int | None] | None = None, timeout_s: float = 2) -> State:
         """Send a command, and return the state just after it. `slots` goes with "move"."""
+        return self._ask({"command": name} if slots is None else {"command": name, "slots": slots}, timeout_s)
+
+    def mark(self, label: str, timeout_s: float = 2) -> State:
+        """Note in the recording and in state that something happened just now."""
+        return self._ask({"command": "mark", "label": label}, timeout_s)
+
+    def set_policy(self, name: str, timeout_s: float = 2) -> State:
+        """Change to a built-in policy, or to one that the daemon's rig file lists."""
+        return self._ask({"command": "policy", "name": name}, timeout_s)
+
+    def _ask(self, command: dict[str, Any], timeout_s: float) -> State:
         # A socket of its own, so that a command which timed out is not delivered when the daemon comes back.
         with self._connect(zmq.REQ, self._rig.network.commands) as socket:
-            socket.send(_json({"command": name} if slots is None else {"command": name, "slots": slots}))
+            socket.send(_json(command))
             if not socket.poll(math.ceil(1e3 * max(timeout_s, 0))):
                 raise self._silence(self._rig.network.commands, timeout_s)
             reply: Reply = json.loads(socket.recv())
@@ -124,9 +154,12 @@ class Client:
             raise InputError(reply["error"])
         return reply["state"]
 
-    def _send(self, message: dict[str, Any], binary: list[bytes], timeout_s: float) -> int:
-        frames = [_json(message | {"seq": self._seq + 1, "t": time.time()}), *binary]
-        parse_update(frames, self._rig.geometry.enabled.shape)
+    def _send(
+        self, message: dict[str, Any], binary: list[bytes], t: float | None, source: str | None, timeout_s: float
+    ) -> int:
+        message |= {"seq": self._seq + 1, "t": time.time() if t is None else t}
+        frames = [_json(message if source is None else message | {"source": source}), *binary]
+        parse_update(frames, self._rig.geometry.enabled.shape, self._rig.tracking)
         self.send_frames(frames, timeout_s)
         self._seq += 1
         return self._seq

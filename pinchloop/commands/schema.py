@@ -7,7 +7,7 @@ import typer
 
 
 def schema(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="positions, csi, command, reply, state or rig.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="positions, csi, result, command, reply, state or rig.")],
 ) -> None:
     """Print the JSON Schema of a message or of the rig file."""
     from pinchloop.controller.messages import schemas
