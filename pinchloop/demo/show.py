@@ -52,8 +52,9 @@ def _run(stack: ExitStack, duration_s: float) -> None:
 
     from pinchloop.sim.lab.publisher import Publisher
     from pinchloop.sim.replay.score import Score
+    from pinchloop.sim.world.truth import truth
 
-    score = Score(lab.rig, walkers.trace)
+    score = Score(lab.rig, truth(lab.rig, walkers.trace))
     walkers.start_s = time.monotonic()
     stack.callback(Publisher(lab.rig, walkers, lab.pinch_x_m).start().close)
     state, t_s, draw_s = client.state(), 0.0, 0.0
@@ -76,9 +77,10 @@ def _prepare(rig: "Rig") -> "Walkers":
     """The walk, with the kernels that score it compiled."""
     from pinchloop.sim.lab.users import Walkers
     from pinchloop.sim.replay.score import Score
+    from pinchloop.sim.world.truth import truth
 
     walkers = Walkers(rig, USERS, SPEED_M_S)
-    rehearsal = Score(rig, walkers.trace)
+    rehearsal = Score(rig, truth(rig, walkers.trace))
     rehearsal.sample(0, rig.geometry.slot_x_m[:, 0].tolist())
     rehearsal.means()
     return walkers

@@ -49,4 +49,6 @@ def _frames(update: Update) -> list[bytes]:
     if not isinstance(update, Csi):
         return [json.dumps(update).encode()]
     header = {"type": "csi", "seq": update.seq, "t": update.t, "users": update.users, "slots": update.slots}
+    if update.noise_var is not None:
+        header["noise_var"] = update.noise_var.tolist()
     return [json.dumps(header | {"dtype": "complex128"}).encode(), update.gain.astype("<c16").tobytes()]

@@ -22,6 +22,7 @@ from pinchloop.sim.traces import MAX_GAP_S, Trace
 from pinchloop.sim.world.crowd import INSTANT_S, Crowd
 from pinchloop.sim.world.radio import Radio
 from pinchloop.sim.world.sensors import Sensors
+from pinchloop.sim.world.truth import truth
 
 _STEPS_PER_LOOK = 250  # how often to report progress, write the timeline and look for a gap to skip
 
@@ -91,7 +92,7 @@ class Replay:
 
     def __init__(self, rig: Rig, trace: Trace, timeline: TextIO | None = None, recorder: Journal | None = None) -> None:
         self._rig, self._trace, self._timeline = rig, trace, timeline
-        self._crowd, self._radio, self._score = Crowd(trace), Radio(rig), Score(rig, trace)
+        self._crowd, self._radio, self._score = Crowd(trace), Radio(rig), Score(rig, truth(rig, trace))
         _check_fit(rig, trace, self._crowd)
         parked, wiring = rig.geometry.parked_slots(), rig.wiring()
         self._drivers = [_Driver(spec, [parked[m] for m in guides], rig.emulator.seed) for guides, spec in wiring]
@@ -157,6 +158,7 @@ class Replay:
         if (state := runner.step()) is not None:
             self.state, combiner = state, state["combiner"]
             self._score.publish(state["mse"], combiner and list(map(complex, combiner["re"], combiner["im"])))
+            self._score.feedback.hear(state["transmit"], now_s)
         runner.tidy()
         return min(runner.wake_s, self._sensors.wake_s)
 

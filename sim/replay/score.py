@@ -10,8 +10,9 @@ import numpy as np
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.radio.mse import min_mse_batch
-from pinchloop.sim.traces import Trace
-from pinchloop.sim.world.truth import truth
+from pinchloop.sim.traces import MAX_GAP_S
+from pinchloop.sim.world.feedback import Feedback
+from pinchloop.sim.world.truth import Truth
 
 STEP_S = 0.002
 """How often a replay samples the truth."""
@@ -23,8 +24,9 @@ class Means:
     """Averages over the time that anyone is present. Each is None if there was nothing to average."""
 
     mse: float | None
-    """The minimum MSE for the true users and the true pinch positions."""
+    """The minimum MSE for the true users and the true pinch positions, under the weights in force."""
     mse_parked: float | None
+    """Unweighted, as the fixed array is."""
     mse_fixed_array: float | None
     """None where the truth is recorded CSI, which says nothing of the array."""
     mse_predicted: float | None
@@ -38,8 +40,10 @@ class Means:
 class Score:
     """Every sample counts alike, so take them evenly in time. Memory does not grow with their number."""
 
-    def __init__(self, rig: Rig, trace: Trace) -> None:
-        self._truth = truth(rig, trace)
+    def __init__(self, rig: Rig, truth: Truth) -> None:
+        self._truth = truth
+        self.feedback = Feedback(rig)
+        """Must hear every `transmit` before the samples that it could weight."""
         self._t_s, self._predicted = np.empty(_BUFFERED), np.empty(_BUFFERED)
         self._x_m = np.empty((_BUFFERED, len(rig.geometry.y_m)))
         self._weights = np.empty(self._x_m.shape, np.complex128)
@@ -72,7 +76,9 @@ class Score:
 
     def _flush(self) -> None:
         self._label()
-        for part, rows, parked, fixed_array in self._truth.rows(self._t_s[: self._filled], self._x_m[: self._filled]):
+        t_s, x_m = self._t_s[: self._filled], self._x_m[: self._filled]
+        for part, ids, taken_s, unweighted, parked, fixed_array in self._truth.rows(t_s, x_m):
+            rows = self.feedback.weigh(unweighted, ids, taken_s)
             self._add("mse", min_mse_batch(rows))
             self._add("mse_parked", min_mse_batch(parked))
             if fixed_array is not None:
@@ -82,6 +88,8 @@ class Score:
             misfit = np.einsum("nm,nmk->nk", weights.conj(), rows) - 1
             self._add("mse_combiner", (np.abs(misfit) ** 2).sum(axis=1) + (np.abs(weights) ** 2).sum(axis=1))
             self._add("mse_zero", np.full(len(rows), float(rows.shape[2])))
+        if len(t_s):
+            self.feedback.forget(t_s[-1] - MAX_GAP_S)
         self._filled = self._labelled = 0
 
     def _add(self, name: str, values: FloatArray) -> None:

@@ -61,17 +61,17 @@ class Crowd:
         ids = [self._names[visit] for visit in visits.tolist()]
         return People(ids, stride.position_m + stride.velocity_m_s * (t_s - stride.t_s))
 
-    def over(self, t_s: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
-        """Each run of these times with the same users present, and their positions. Empty times are left out.
+    def over(self, t_s: FloatArray) -> Iterator[tuple[slice, list[str], FloatArray]]:
+        """Each run of these times with the same users present, their ids and positions. Empty times are left out.
 
-        t_s: [N], ascending -> (part of t_s, [len(part), K, 3])
+        t_s: [N], ascending -> (part of t_s, [K], [len(part), K, 3])
         """
         first = 0
         while first < len(t_s):
             visits = self._visits(t_s[first])
             part = slice(first, int(np.searchsorted(t_s, self._held[1])))
             if len(visits):
-                yield part, self._positions(visits, t_s[part])
+                yield part, [self._names[visit] for visit in visits.tolist()], self._positions(visits, t_s[part])
             first = part.stop
 
     def next_present_s(self, t_s: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pinchloop.controller.config.geometry import Geometry
 from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.radio.channel import NEAREST_M, amplitudes, fixed_array_rows, pinch_rows
 from pinchloop.sim.world.walkers import floor_m
@@ -98,6 +99,21 @@ class Radio:
             echoes = (onward[:, :, paths] * second_m)[:, :, None] * delay[:, None]
             rows += (echoes / (first_m[:, None] + second_m[:, :, None])).sum(axis=3)
         return rows
+
+
+def fixed_array_rig(rig: Rig) -> Rig:
+    """The baseline array as a rig of its own, one slot to a waveguide, so that a replay can give it the same feedback.
+
+    Scatterers are placed under a rig's slots, so this rig would stand in another room. It is refused if there are any.
+    """
+    if rig.emulator.scattered_paths:
+        raise InputError("The fixed array cannot be replayed among the same scatterers. Set scattered_paths = 0.")
+    geometry, count = rig.geometry, len(rig.geometry.y_m)
+    x_m, y_m = (float(values.min() + values.max()) / 2 for values in (geometry.slot_x_m, geometry.y_m))
+    ys = y_m + (np.arange(count) - (count - 1) / 2) * geometry.wavelength_m / 2
+    array = {"y_m": ys.tolist(), "slot_x_m": [x_m], "feed_x_m": x_m, "height_m": geometry.height_m}
+    sections = rig.model_dump(exclude_unset=True, exclude={"boards", "actuators"}) | {"waveguides": array}
+    return Rig(**sections).replace(control={"policy": "parked"}, emulator={"slot_error_m": 0, "blocked_share": 0})
 
 
 def nearest_slots(geometry: Geometry, x_m: FloatArray) -> IntArray:

@@ -9,6 +9,7 @@ import numpy as np
 from pinchloop.controller.config.rig import Rig, Tracking
 from pinchloop.controller.messages.incoming import Csi, Position, Positions, Update
 from pinchloop.sim.world.crowd import INSTANT_S, People
+from pinchloop.sim.world.oscillators import Oscillators
 from pinchloop.sim.world.radio import Radio, nearest_slots
 
 _SEATED_M = 0.001  # a pinch this near a slot is in it
@@ -45,7 +46,7 @@ class Sensors:
         """
         lab = rig.emulator
         self._rig, self._users_at, self._pinch_x_m, self._recorded = rig, users_at, pinch_x_m, recorded
-        self._radio = Radio(rig)
+        self._radio, self._oscillators = Radio(rig), Oscillators(rig)
         self._tracker = _Ticks(lab.tracker_hz, lab.tracker_delay_s)
         self._receiver = _Ticks(0 if lab.receiver == "none" or recorded else lab.receiver_hz, 0)
         self._tracker_rng, self._receiver_rng = np.random.default_rng([lab.seed, 2]).spawn(2)
@@ -115,6 +116,10 @@ class Sensors:
             nearest = enumerate(nearest_slots(geometry, x_m).tolist())
             slots = [slot if abs(geometry.slot_x_m[m, slot] - x_m[m]) <= _SEATED_M else None for m, slot in nearest]
             gain = self._radio.rows(x_m[None], position_m[None])[0]
+        gain = self._oscillators.turn(gain.reshape(1, -1, len(ids)), ids, np.array([t_s])).reshape(gain.shape)
         deviation = math.sqrt(0.5 / self._rig.emulator.pilot_symbols)
         gain += self._receiver_rng.normal(0, deviation, (*gain.shape, 2)).view(np.complex128)[..., 0]
-        return Csi(list(ids), gain / self._radio.amplitude, slots, self._next_seq(), t_s)
+        if not (gain_db := self._rig.emulator.receiver_gain_db):
+            return Csi(list(ids), gain / self._radio.amplitude, slots, self._next_seq(), t_s)
+        noise_var = 10 ** ((self._rig.radio.noise_dbm + gain_db) / 10)
+        return Csi(list(ids), gain * math.sqrt(noise_var), slots, self._next_seq(), t_s, np.full(len(gain), noise_var))

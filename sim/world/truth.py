@@ -9,15 +9,19 @@ from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.sim.traces import MAX_GAP_S, Trace
 from pinchloop.sim.world.crowd import INSTANT_S, Crowd
+from pinchloop.sim.world.oscillators import Oscillators
 from pinchloop.sim.world.radio import Radio, nearest_slots
 
 _BATCH_ENTRIES = 2**18
 
 
 class Rows(NamedTuple):
-    """The true rows, [n, M, K], at a part of the times that were asked for."""
+    """The true rows, [n, M, K], at a part of the times that were asked for. They are unweighted."""
 
     part: slice
+    ids: list[str]
+    t_s: FloatArray
+    """[n]: when they were so. A recorded entry is held, and so must the weights be that are judged on it."""
     pinches: ComplexArray
     parked: ComplexArray
     fixed_array: ComplexArray | None
@@ -41,18 +45,18 @@ def _parked_x_m(rig: Rig) -> FloatArray:
 class _Modelled:
     def __init__(self, rig: Rig, trace: Trace) -> None:
         self._crowd, self._radio, self._parked_x_m = Crowd(trace), Radio(rig), _parked_x_m(rig)
+        self._oscillators = Oscillators(rig)
         self._batch = max(_BATCH_ENTRIES // (len(self._parked_x_m) * max(self._crowd.most_at_once, 1)), 1)
 
     def rows(self, t_s: FloatArray, x_m: FloatArray) -> Iterator[Rows]:
         for first in range(0, len(t_s), self._batch):
-            for within, users_m in self._crowd.over(t_s[first : first + self._batch]):
+            for within, ids, users_m in self._crowd.over(t_s[first : first + self._batch]):
                 part = slice(first + within.start, first + within.stop)
-                yield Rows(
-                    part,
-                    self._radio.rows(x_m[part], users_m),
-                    self._radio.rows(np.broadcast_to(self._parked_x_m, x_m[part].shape), users_m),
-                    self._radio.fixed_array_rows(users_m),
-                )
+                parked_x_m = np.broadcast_to(self._parked_x_m, x_m[part].shape)
+                each = [self._radio.rows(x, users_m) for x in (x_m[part], parked_x_m)]
+                each.append(self._radio.fixed_array_rows(users_m))
+                turned = self._oscillators.turn(np.concatenate(each, axis=1), ids, t_s[part])
+                yield Rows(part, ids, t_s[part], *np.split(turned, len(each), axis=1))
 
 
 class _Recorded:
@@ -71,22 +75,28 @@ class _Recorded:
             part = slice(first, max(int(np.searchsorted(t_s, until_s - INSTANT_S)), first + 1))
             if self._users:
                 pinches = self._at(x_m[part])
-                yield Rows(part, pinches, np.broadcast_to(self._at(self._parked_x_m[None]), pinches.shape), None)
+                parked = np.broadcast_to(self._at(self._parked_x_m[None]), pinches.shape)
+                taken_s = np.full(len(pinches), self._csi[self._played - 1][0])
+                yield Rows(part, list(self._users), taken_s, pinches, parked, None)
             first = part.stop
 
     def _play(self, t_s: float) -> float:
         """Take in the CSI up to `t_s`, and return when the truth next changes."""
         while self._played < len(self._csi) and self._csi[self._played][0] <= t_s:
             taken_s, update = self._csi[self._played]
+            if update.noise_var is None:
+                table = update.gain * self._amplitude
+            else:
+                table = (update.gain.T / np.sqrt(update.noise_var)).T
             for k, name in enumerate(map(str, update.users)):
                 entries = (
                     self._users[name][1] if name in self._users else np.zeros(self._geometry.enabled.shape, complex)
                 )
                 if update.slots is None:
-                    entries[:] = update.gain[..., k]
+                    entries[:] = table[..., k]
                 for m, slot in enumerate(update.slots or ()):
                     if slot is not None:
-                        entries[m, slot] = update.gain[m, k]
+                        entries[m, slot] = table[m, k]
                 self._users[name] = taken_s + MAX_GAP_S, entries
             self._played += 1
         self._users = {name: user for name, user in self._users.items() if user[0] > t_s}
@@ -96,4 +106,4 @@ class _Recorded:
     def _at(self, x_m: FloatArray) -> ComplexArray:
         cells = np.arange(x_m.shape[1]), nearest_slots(self._geometry, x_m)
         rows = np.stack([entries[cells] for _, entries in self._users.values()], axis=2)
-        return np.where(np.isnan(x_m)[:, :, None], 0, rows * self._amplitude)
+        return np.where(np.isnan(x_m)[:, :, None], 0, rows)

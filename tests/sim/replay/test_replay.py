@@ -13,6 +13,7 @@ from pinchloop.sim.replay.score import Score
 from pinchloop.sim.traces import from_updates
 from pinchloop.sim.world.crowd import Crowd
 from pinchloop.sim.world.radio import Radio
+from pinchloop.sim.world.truth import truth
 from pinchloop.sim.world.walkers import walk
 from tests import reference
 from tests.sim.world.support import standing, trace_of
@@ -108,7 +109,7 @@ def test_a_trace_that_does_not_fit_the_rig_is_refused():
 
 
 def test_the_published_combiner_is_scored_from_when_it_is_published():
-    rig, score = Rig(), Score(Rig(), standing((0, 1, PLACES)))
+    rig, score = Rig(), Score(Rig(), truth(Rig(), standing((0, 1, PLACES))))
     rows = reference.channel_table(rig, PLACES)[:, 5]
     score.sample(0.0, [5.0] * 4)
     score.publish(0.25, reference.combiner(rows).tolist())
@@ -122,7 +123,7 @@ def test_the_published_combiner_is_scored_from_when_it_is_published():
 def test_scoring_takes_no_more_memory_for_a_longer_run():
     def peak(duration_s):
         trace = walk(Rig(), 4, 60, 1, 0)
-        score = Score(Rig(), trace)
+        score = Score(Rig(), truth(Rig(), trace))
         tracemalloc.start()
         for t in np.arange(0, duration_s, 0.002):
             score.sample(t, [3.0, 11.0, 19.0, 27.0])

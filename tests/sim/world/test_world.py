@@ -60,7 +60,7 @@ def test_the_crowd_at_one_time_and_at_many_agree():
     rng = np.random.default_rng(0)
     crowd = Crowd(trace_of(*((rng.uniform(0, 20), f"u{rng.integers(4)}", *rng.uniform(0, 9, 2)) for _ in range(120))))
     times = np.arange(0, 20, 0.01)
-    many = {t: at for part, places in crowd.over(times) for t, at in zip(times[part], places, strict=True)}
+    many = {t: at for part, _, places in crowd.over(times) for t, at in zip(times[part], places, strict=True)}
     assert 0 < len(many) < len(times)
     for t in times:
         assert np.allclose(crowd.at(t).position_m, many.get(t, np.zeros((0, 3))))
