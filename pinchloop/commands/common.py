@@ -1,5 +1,6 @@
 """Arguments and output that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,8 +12,16 @@ from pinchloop.controller.inputs.errors import InputError
 if TYPE_CHECKING:
     from pinchloop.controller.config.rig import Rig
 
-RigArgument = Annotated[Path | None, typer.Argument(metavar="RIG", help="The rig file. Without one, the default rig.")]
+RigArgument = Annotated[Path | None, typer.Argument(metavar="RIG", help="The rig file, as with --rig.")]
 RigOption = Annotated[Path | None, typer.Option("--rig", help="The rig file. Without one, the default rig.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a rig key, such as control.beam_width=16. Repeatable."),
+]
+PolicyOption = Annotated[
+    list[str] | None,
+    typer.Option("--policy", metavar="NAME", help="In place of the rig's. Repeat it, or use commas, to compare."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on stdout.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.")]
 RecordOption = Annotated[
@@ -25,10 +34,31 @@ out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
-def load_rig(path: Path | None) -> "Rig":
+def one_rig(*paths: Path | None) -> Path | None:
+    """The rig file, whether it came as an argument or with --rig."""
+    given = list(dict.fromkeys(filter(None, paths)))
+    if len(given) > 1:
+        raise InputError(f"{given[0]} and {given[1]} are both given as the rig. Give one.")
+    return given[0] if given else None
+
+
+def rig_among(words: Iterable[str | Path] | None, option: Path | None) -> tuple[Path | None, list[str]]:
+    """The rig file and the other words, for a command with arguments of its own. A rig among those ends in .toml."""
+    texts = list(map(str, words or ()))
+    rigs = [text for text in texts if text.lower().endswith(".toml")]
+    return one_rig(*map(Path, rigs), option), [text for text in texts if text not in rigs]
+
+
+def load_rig(path: Path | None, settings: list[str] | None = None) -> "Rig":
+    from pinchloop.controller.config.overrides import overridden
     from pinchloop.controller.config.rig import Rig
 
-    return Rig() if path is None else Rig.load(path)
+    rig = Rig() if path is None else Rig.load(path)
+    return overridden(rig, settings) if settings else rig
+
+
+def policy_names(options: list[str] | None) -> list[str]:
+    return list(dict.fromkeys(name.strip() for option in options or () for name in option.split(",")))
 
 
 def check_output(path: Path | None, force: bool, *others: Path | None) -> None:

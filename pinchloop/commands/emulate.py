@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pinchloop.commands.common import RigArgument, load_rig
+from pinchloop.commands.common import RigArgument, RigOption, SetOption, load_rig, one_rig
 from pinchloop.controller.daemon.signals import on_ending
 from pinchloop.controller.inputs.errors import InputError, printable
 
@@ -26,7 +26,9 @@ _FAULT_HELP = (
 
 
 def emulate(
-    rig_file: RigArgument = None,
+    rig_argument: RigArgument = None,
+    rig_option: RigOption = None,
+    settings: SetOption = None,
     link: Annotated[
         list[Path] | None,
         typer.Option(metavar="PATH", help="Serve a board on a pty symlinked here. Repeat it for more boards."),
@@ -50,7 +52,7 @@ def emulate(
     on_ending(lambda number, _: ending.put(number))
     from pinchloop.sim.lab.boards import Boards
 
-    rig = load_rig(rig_file)
+    rig = load_rig(one_rig(rig_argument, rig_option), settings)
     boards = Boards(rig, _places(rig, [*(link or ()), *(port or ())]))
     for text in fault or ():
         index, rest = re.findall(r"(?s)(?:(\d{1,9}):)?(.*)", text)[0]
