@@ -1,19 +1,31 @@
 """What a recording holds. Each event is a JSON object on the channel "/TOPIC", with the loop's time added as `t_s`."""
 
 import base64
+from dataclasses import replace
 from typing import Any, NotRequired
 
+import numpy as np
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 from typing_extensions import TypedDict
 
 from pinchloop.controller.config.rig import Rig
-from pinchloop.controller.messages.incoming import UPDATES, Command, Csi, CsiMessage, Positions, Update, checked_csi
+from pinchloop.controller.messages.incoming import (
+    COMMANDS,
+    UPDATES,
+    Command,
+    Csi,
+    CsiMessage,
+    Positions,
+    Update,
+    checked_csi,
+)
 from pinchloop.controller.messages.state import Slots, State, Timings
 from pinchloop.drivers.interface.board import BoardStatus
 
 FORMAT = 1
 METADATA = "pinchloop"
-"""The MCAP metadata record that holds `format`, `rig` and `release`."""
+"""The MCAP metadata record that holds `format`, `rig`, `release` and the keys of `origin()`."""
 _MOST_GAINS_AS_TEXT = 128  # text takes over ten times as long to write as base64
 
 
@@ -44,6 +56,26 @@ class DecisionEvent(TypedDict):
     timings: NotRequired[Timings]
 
 
+class AnswerEvent(TypedDict):
+    """The loop took an answer of a lab's own policy."""
+
+
+class ResultEvent(TypedDict):
+    """What the lab itself measured."""
+
+    values: dict[str, float | None]
+
+
+class TruthEvent(TypedDict):
+    """A replay's true errors: means over the `span_s` from `t_s`. It may stand seconds late among the other events."""
+
+    span_s: float
+    mse: float
+    mse_parked: float
+    mse_fixed_array: float | None
+    mse_combiner: float
+
+
 class RejectedEvent(TypedDict):
     """A bad message, which changed nothing."""
 
@@ -62,8 +94,12 @@ TOPICS: dict[str, TypeAdapter[Any]] = {
     "command": TypeAdapter(Command),
     "board": TypeAdapter(BoardEvent),
     "job": TypeAdapter(JobEvent),
+    "answer": TypeAdapter(AnswerEvent),
     "decision": TypeAdapter(DecisionEvent),
     "state": TypeAdapter(State),
+    "result": TypeAdapter(ResultEvent),
+    "table": TypeAdapter(CsiEvent),
+    "truth": TypeAdapter(TruthEvent),
     "rejected": TypeAdapter(RejectedEvent),
     "gap": TypeAdapter(GapEvent),
 }
@@ -92,13 +128,19 @@ def schema(topic: str) -> dict[str, Any]:
 def rig_sections(rig: Rig) -> dict[str, Any]:
     """The rig with its defaults spelled out, less what may be secret: where the keys are, and drivers' options."""
     sections = rig.model_dump(exclude={"network": {"keys"}, "boards": {"__all__": {"options"}}})
-    if rig.waveguides.y_m is not None or rig.waveguides.slot_x_m is not None:
-        sections["waveguides"] = rig.waveguides.model_dump(exclude_unset=True)  # a default count would contradict
+    guides = rig.waveguides
+    for key, surveyed in (("count", len(guides.ys)), ("slots", max(map(len, guides.xs)))):
+        if sections["waveguides"][key] != surveyed:  # a default that a survey overrules, and would contradict
+            del sections["waveguides"][key]
     return sections
 
 
 def csi_event(update: Csi) -> CsiEvent:
     event = CsiEvent(type="csi", seq=update.seq, t=update.t, users=update.users, slots=update.slots)
+    if update.noise_var is not None:
+        event["noise_var"] = update.noise_var.tolist()
+    if update.source is not None:
+        event["source"] = update.source
     if update.gain.size <= _MOST_GAINS_AS_TEXT:
         event["re"], event["im"] = update.gain.real.tolist(), update.gain.imag.tolist()
     else:
@@ -112,4 +154,17 @@ def update_of(body: dict[str, Any], rig: Rig) -> Update:
     if message["type"] == "positions":
         return message
     binary = [base64.b64decode(body["data"])] if "data" in body else []
-    return checked_csi(message, binary, rig.geometry.enabled.shape)
+    noise_var = np.array(body["noise_var"], float) if "noise_var" in body else None
+    update = checked_csi(message, binary, rig.geometry.enabled.shape)
+    return replace(update, noise_var=noise_var, source=body.get("source"))
+
+
+def checked(topic: str, body: dict[str, Any], rig: Rig) -> Any:
+    """An event as the loop met it. Raises ValueError if it is not what its topic holds."""
+    if topic in ("positions", "csi", "table"):
+        return update_of(body, rig)
+    if topic == "command":
+        return COMMANDS.validate_python(body)
+    if topic == "state":  # an older release's lacks the fields that came later
+        return body
+    return TOPICS[topic].validate_json(to_json(body))

@@ -36,7 +36,8 @@ class Recording:
         """Whether reading turned out to end before the file's footer."""
         self.damaged = False
         """Whether that was for a fault in the file, with more of it still to come."""
-        self._about = about = self._metadata()
+        self.about = about = self._metadata()
+        """The file's metadata."""
         if about.get("format") != str(layout.FORMAT):
             found = printable(about.get("format"))
             raise InputError(f"{path} has format {found}, and this release reads {layout.FORMAT}. Upgrade pinchloop.")
@@ -46,7 +47,7 @@ class Recording:
     @property
     def release(self) -> str:
         """The version of pinchloop that wrote it."""
-        return printable(self._about.get("release"))
+        return printable(self.about.get("release"))
 
     def events(self) -> Iterator[Event]:
         """In the order in which the loop met them. Other programs' channels are passed over."""

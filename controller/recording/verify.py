@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
-
-from pydantic_core import to_json
 
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.loop.describe import Describer
 from pinchloop.controller.loop.loop import Decision, Loop
-from pinchloop.controller.messages.incoming import COMMANDS
-from pinchloop.controller.recording import layout
-from pinchloop.controller.recording.reader import Event, Recording
+from pinchloop.controller.recording import layout, origin
+from pinchloop.controller.recording.reader import Recording
 
-_STATE_FIELDS = ("seq", "status", "users", "target", "actual", "method", "optimal", "mse", "combiner")
+_STATE_FIELDS = ("seq", "status", "users", "target", "actual", "method", "optimal", "mse", "combiner", "transmit")
 _TOLERANCE = 1e-9  # another CPU may round a sum differently
+
+_Found = tuple[str, Any, Any] | None
+"""A field, as it was recorded and as it came out again."""
 
 
 @dataclass(frozen=True)
@@ -30,57 +30,68 @@ class Difference:
 class Verdict:
     decisions: int = 0
     differences: int = 0
-    """How many events differ."""
+    """How many events differ, of those that ought to be the same."""
     first: Difference | None = None
     dropped: int = 0
     """Events that the recording lacks. Nothing after the first of them can be checked."""
     checked_s: float = 0.0
     cut: bool = False
     damaged: bool = False
+    comparable: bool = True
+    """False if decisions were left uncompared, for the reasons in `why`."""
+    compared: int = 0
+    """How many decisions were made again."""
+    why: list[str] = field(default_factory=list)
+    """How what made the recording differs from what verifies it."""
 
 
 def verify(recording: Recording) -> Verdict:
-    loop, verdict = Loop(recording.rig), Verdict()
-    describer = Describer(loop)
-    for event in recording.events():
-        with recording.reading(f"the event at {event.t_s:.3f} s"):
-            if event.topic == "gap":
-                verdict.dropped += event.body["dropped"]
+    """Other code or another CPU may fairly decide otherwise. From there on, events are only checked to be whole."""
+    verdict = Verdict(why=origin.changes(recording.about))
+    foreign, describer = bool(verdict.why), Describer(loop := Loop(recording.rig))
+    for topic, t_s, body in recording.events():
+        with recording.reading(f"the event at {t_s:.3f} s"):
+            event = layout.checked(topic, body, recording.rig)
+            verdict.dropped += event["dropped"] if topic == "gap" else 0
             if verdict.dropped:
                 continue
-            difference = _apply(event, loop, describer)
-        verdict.decisions += event.topic == "decision" and "target" in event.body
-        verdict.checked_s = event.t_s
-        if difference is not None:
+            found = None
+            if verdict.comparable and not (foreign and topic == "state"):  # other code has other figures to publish
+                found = _apply(topic, t_s, event, loop, describer)
+        if found is not None and foreign:
+            verdict.comparable = False
+        elif found is not None:
             verdict.differences += 1
-            verdict.first = verdict.first or Difference(event.t_s, *difference)
+            verdict.first = verdict.first or Difference(t_s, *found)
+        if topic == "decision" and "target" in body:
+            verdict.decisions += 1
+            verdict.compared += verdict.comparable
+        verdict.checked_s = max(verdict.checked_s, t_s)
     verdict.cut, verdict.damaged = recording.cut, recording.damaged
     return verdict
 
 
-def _apply(event: Event, loop: Loop, describer: Describer) -> tuple[str, Any, Any] | None:
-    topic, t_s, body = event
+def _apply(topic: str, t_s: float, event: Any, loop: Loop, describer: Describer) -> _Found:
     match topic:
         case "positions" | "csi":
-            return _accepted(topic, loop.update, layout.update_of(body, loop.rig), t_s)
+            return _accepted(topic, loop.update, event, t_s)
         case "command":
-            return _accepted(topic, loop.command, COMMANDS.validate_python(body), t_s)
+            return _accepted(topic, loop.command, event, t_s)
         case "board":
-            board = layout.TOPICS["board"].validate_json(to_json(body))
-            loop.board(board["board"], board["status"], t_s)
+            loop.board(event["board"], event["status"], t_s)
         case "job":
             if loop.policy.job is None:
                 return "job", "finished", "never started"
             loop.finished(loop.policy.job.run())
         case "decision":
-            decision = loop.decide(t_s, body["budget"])
-            return _compare(topic, Decision._fields, body, decision._asdict() if decision else {})
+            decision = loop.decide(t_s, event["budget"])
+            return _compare(topic, Decision._fields, event, decision._asdict() if decision else {})
         case "state":
-            return _compare(topic, _STATE_FIELDS, body, describer.state(t_s))
+            return _compare(topic, _STATE_FIELDS, event, describer.state(t_s))
     return None
 
 
-def _accepted(topic: str, take: Callable[[Any, float], None], message: Any, t_s: float) -> tuple[str, Any, Any] | None:
+def _accepted(topic: str, take: Callable[[Any, float], None], message: Any, t_s: float) -> _Found:
     try:
         take(message, t_s)
     except InputError as error:
@@ -88,7 +99,7 @@ def _accepted(topic: str, take: Callable[[Any, float], None], message: Any, t_s:
     return None
 
 
-def _compare(path: str, keys: Any, recorded: Any, replayed: Any) -> tuple[str, Any, Any] | None:
+def _compare(path: str, keys: Any, recorded: Any, replayed: Any) -> _Found:
     """The first of `keys` under which two objects or lists differ, and both values."""
     for key in keys:
         a, b = (side.get(key) if isinstance(side, dict) else side[key] for side in (recorded, replayed))

@@ -17,6 +17,7 @@ from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.messages.incoming import Csi
 from pinchloop.controller.recording import layout
+from pinchloop.controller.recording.origin import origin
 
 log = logging.getLogger(__name__)
 
@@ -65,10 +66,10 @@ class Recorder:
         self._path, self._live = path, live
         self._epoch_ns = 0 if not live else None
         self._disk = _Disk(path, overwrite)
-        self._writer = Writer(cast(IO[Any], self._disk), chunk_size=2**22)
+        self._writer = Writer(cast(IO[Any], self._disk), chunk_size=2**20)
         self._writer.start()
         about = {"format": layout.FORMAT, "release": version("pinchloop"), "rig": json.dumps(layout.rig_sections(rig))}
-        self._writer.add_metadata(layout.METADATA, {key: str(value) for key, value in about.items()})
+        self._writer.add_metadata(layout.METADATA, {key: str(value) for key, value in about.items()} | origin())
         self._channels = {}
         for topic in layout.TOPICS:
             schema = json.dumps(layout.schema(topic)).encode()
@@ -87,10 +88,12 @@ class Recorder:
 
     @property
     def dropped(self) -> int:
-        return self._refused + self._discarded
+        return self._refused + self._discarded if self._live else 0
 
     @property
     def problem(self) -> str | None:
+        if not self._live:  # virtual time outruns any disk, and `note` waits for it
+            return None
         if (fault := self._disk.fault) is not None:
             return f"Cannot write {self._path}: {fault}. Events are dropped and counted. Free some space."
         if self._now_s - self._refused_s < _COMPLAIN_S or (self._queue and self._now_s - self._written_s > _BEHIND_S):
@@ -161,7 +164,7 @@ class Recorder:
         self._writer.add_message(self._channels[topic], time_ns, data, time_ns)
 
     def _flush_if_due(self) -> None:
-        if time.monotonic() - self._flushed_s >= _FLUSH_S:
+        if self._live and time.monotonic() - self._flushed_s >= _FLUSH_S:  # a replay's bytes depend on no clock
             self._flush()
 
     def _flush(self) -> None:

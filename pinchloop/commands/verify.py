@@ -3,7 +3,6 @@
 import json
 import logging
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +17,10 @@ log = logging.getLogger(__name__)
 def verify(
     path: Annotated[Path, typer.Argument(metavar="REC", help="The recording.")], as_json: JsonOption = False
 ) -> None:
-    """Make a recording's decisions again. Exits with 1 if any differs, or if a gap or damage hides some."""
+    """Make a recording's decisions again. Exits with 1 if any differs, or if a gap or damage hides some.
+
+    Where other code or another CPU made the file and decided otherwise, it checks only that the file is whole.
+    """
     from pinchloop.controller.recording import Recording
     from pinchloop.controller.recording.verify import verify as decide_again
 
@@ -32,14 +34,18 @@ def verify(
         log.error(
             "%s lacks %d events, so nothing after %.2f s can be checked.", path, verdict.dropped, verdict.checked_s
         )
-    if verdict.first and recording.release != version("pinchloop"):
-        log.warning("pinchloop %s wrote %s, and may decide otherwise. Verify with it.", recording.release, path)
+    if not verdict.comparable:
+        log.warning("The decisions in %s cannot be compared: %s.", path, "; ".join(verdict.why))
     if as_json:
         print(json.dumps(asdict(verdict)))
     elif first := verdict.first:
         print(f"{verdict.decisions:,} decisions; {verdict.differences:,} events differ.")
         print(f"The first is {printable(first.field)} at {first.t_s:.6f} s:")
         print(f"  recorded {printable(first.recorded, 300)}\n  replayed {printable(first.replayed, 300)}")
+    elif not verdict.comparable:
+        print(f"{verdict.decisions:,} decisions over {verdict.checked_s:.1f} s, and every event was read.")
+        print(f"The first {verdict.compared:,} were made again with no difference. The rest cannot be compared here.")
+        print(f"To compare them, verify with the pinchloop {recording.release} that recorded, on a like CPU.")
     else:
         print(f"{verdict.decisions:,} decisions over {verdict.checked_s:.1f} s, and no difference.")
     if verdict.differences or verdict.dropped or verdict.damaged:

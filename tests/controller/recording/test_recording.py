@@ -12,7 +12,8 @@ from mcap.reader import make_reader
 
 from pinchloop import InputError, Rig
 from pinchloop.controller.messages.incoming import Csi
-from pinchloop.controller.recording import Recorder, Recording, read_updates, writer
+from pinchloop.controller.recording import Recorder, Recording, origin, read_updates, writer
+from pinchloop.controller.recording.layout import rig_sections
 from pinchloop.controller.recording.verify import verify
 from pinchloop.sim.replay.engine import Replay
 from pinchloop.sim.world.walkers import walk
@@ -68,15 +69,61 @@ def test_a_standard_reader_finds_an_index_and_messages_that_fit_their_schemas(re
         jsonschema.validate(json.loads(message.data), json.loads(schema.data))
 
 
-def test_verify_names_the_first_field_that_differs(recorded, tmp_path):
+def forge(recorded, forged):
+    """A copy with one slot of the second decision changed. Returns that decision, and the true slot."""
     source = Recording(recorded)
     events = list(source.events())
     decision = [event for event in events if event.topic == "decision" and "target" in event.body][1]
-    slot = decision.body["target"][2]
     decision.body["target"][2] += 1
-    with closing(Recorder(forged := tmp_path / "forged.mcap", source.rig, overwrite=False, live=False)) as recorder:
+    with closing(Recorder(forged, source.rig, overwrite=False, live=False)) as recorder:
         for event in events:
             recorder.note(*event)
+    return decision, decision.body["target"][2] - 1
+
+
+@pytest.mark.parametrize("key", ["code", "numba", "numpy", "cpu"])
+def test_a_changed_decision_of_another_origin_is_counted_but_not_compared(recorded, tmp_path, monkeypatch, key):
+    monkeypatch.setattr(writer, "origin", lambda: origin.origin() | {key: "other"})
+    forge(recorded, forged := tmp_path / "forged.mcap")
+    verdict, whole = verify(Recording(forged)), verify(Recording(recorded))
+    assert (verdict.differences, verdict.comparable, verdict.compared) == (0, False, 1)
+    assert verdict.decisions == whole.decisions == whole.compared
+    assert verdict.why == [f"its {key} was other, and this is {origin.origin()[key]}"]
+    if key == "code":
+        result = cli("verify", forged)
+        assert (result.returncode, "cannot be compared: its code" in result.stderr) == (0, True)
+        data = bytearray(forged.read_bytes())
+        data[data.rindex(b"zstd", 0, len(data) // 2) + 100] ^= 0xFF
+        forged.write_bytes(data)
+        assert cli("verify", forged).returncode == 1
+
+
+@pytest.mark.parametrize("survey", [{}, {"y_m": [1, 2]}, {"slot_x_m": [1, 2]}, {"slot_x_m": [[1, 2], [3]]}])
+def test_a_recording_stores_every_default_that_it_relied_on(survey):
+    rig = Rig(waveguides=survey)
+    stored = rig_sections(rig)
+    assert set(type(rig.waveguides).model_fields) - set(stored["waveguides"]) <= {"count", "slots"}
+    assert Rig(**stored).model_dump() == rig.model_dump()
+
+
+def test_a_replay_records_the_same_bytes_every_time_and_no_trouble_with_its_disk(tmp_path):
+    for name in "ab":
+        record(tmp_path / name, Rig(control={"policy": "tiered"}), duration_s=4)
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+    assert "keep up" not in str(list(Recording(tmp_path / "a").events()))
+
+
+@pytest.mark.parametrize("slots", [[0, None, 2, 3], None])
+def test_csi_keeps_its_noise_and_its_source(tmp_path, slots):
+    gain = np.random.default_rng(0).normal(size=(4, 2) if slots else (4, 31, 2)) * (1 + 2j)
+    with closing(Recorder(path := tmp_path / "run.mcap", Rig(), overwrite=False, live=False)) as recorder:
+        recorder.note("csi", 0.0, Csi(["a", 7], gain, slots, noise_var=np.arange(1.0, 5), source="north"))
+    ((_, update),) = read_updates(path)
+    assert (update.gain.tolist(), update.noise_var.tolist(), update.source) == (gain.tolist(), [1, 2, 3, 4], "north")
+
+
+def test_verify_names_the_first_field_that_differs(recorded, tmp_path):
+    decision, slot = forge(recorded, forged := tmp_path / "forged.mcap")
     result = cli("verify", forged, "--json")
     verdict = json.loads(result.stdout)
     assert (result.returncode, verdict["differences"]) == (1, 1)
