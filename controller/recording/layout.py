@@ -60,12 +60,6 @@ class AnswerEvent(TypedDict):
     """The loop took an answer of a lab's own policy."""
 
 
-class ResultEvent(TypedDict):
-    """What the lab itself measured."""
-
-    values: dict[str, float | None]
-
-
 class TruthEvent(TypedDict):
     """A replay's true errors: means over the `span_s` from `t_s`. It may stand seconds late among the other events."""
 
@@ -154,9 +148,7 @@ def update_of(body: dict[str, Any], rig: Rig) -> Update:
     if message["type"] == "positions":
         return message
     binary = [base64.b64decode(body["data"])] if "data" in body else []
-    noise_var = np.array(body["noise_var"], float) if "noise_var" in body else None
-    update = checked_csi(message, binary, rig.geometry.enabled.shape)
-    return replace(update, noise_var=noise_var, source=body.get("source"))
+    return checked_csi(message, binary, rig.geometry.enabled.shape)
 
 
 def checked(topic: str, body: dict[str, Any], rig: Rig) -> Any:
