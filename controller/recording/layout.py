@@ -1,10 +1,8 @@
 """What a recording holds. Each event is a JSON object on the channel "/TOPIC", with the loop's time added as `t_s`."""
 
 import base64
-from dataclasses import replace
 from typing import Any, NotRequired
 
-import numpy as np
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 from typing_extensions import TypedDict
@@ -17,6 +15,7 @@ from pinchloop.controller.messages.incoming import (
     Csi,
     CsiMessage,
     Positions,
+    Result,
     Update,
     checked_csi,
 )
@@ -91,7 +90,7 @@ TOPICS: dict[str, TypeAdapter[Any]] = {
     "answer": TypeAdapter(AnswerEvent),
     "decision": TypeAdapter(DecisionEvent),
     "state": TypeAdapter(State),
-    "result": TypeAdapter(ResultEvent),
+    "result": TypeAdapter(Result),
     "table": TypeAdapter(CsiEvent),
     "truth": TypeAdapter(TruthEvent),
     "rejected": TypeAdapter(RejectedEvent),

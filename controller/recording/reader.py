@@ -13,6 +13,7 @@ from mcap.stream_reader import StreamReader
 from mcap.writer import MCAP0_MAGIC
 from pydantic_core import from_json
 
+from pinchloop.controller.config.control import BUILT_IN_POLICIES
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError, printable
 from pinchloop.controller.messages.incoming import Update
@@ -48,6 +49,15 @@ class Recording:
     def release(self) -> str:
         """The version of pinchloop that wrote it."""
         return printable(self.about.get("release"))
+
+    def rig_to_run(self, policy: str | None = None) -> Rig:
+        """Its rig, with `policy` in place of its own if one is given. Of the code that the file names, none is left."""
+        if policy is None and self.rig.control.policy not in BUILT_IN_POLICIES:
+            raise InputError(
+                f'{self.path} was made with the policy "{printable(self.rig.control.policy, 200)}", and code that a '
+                "recording names is never run. Name a policy yourself, with --policy."
+            )
+        return self.rig.replace(control={"policy": policy or self.rig.control.policy, "policies": {}})
 
     def events(self) -> Iterator[Event]:
         """In the order in which the loop met them. Other programs' channels are passed over."""

@@ -122,6 +122,16 @@ def test_csi_keeps_its_noise_and_its_source(tmp_path, slots):
     assert (update.gain.tolist(), update.noise_var.tolist(), update.source) == (gain.tolist(), [1, 2, 3, 4], "north")
 
 
+@pytest.mark.parametrize("policy", ["mine", "mine.py:choose"])
+def test_the_rig_to_run_names_none_of_the_recordings_code(tmp_path, policy):
+    rig = Rig(control={"policy": policy, "policies": {"mine": "mine.py:choose"}})
+    Recorder(path := tmp_path / "run.mcap", rig, overwrite=False, live=False).close()
+    for asked in (None, "mine"):
+        with pytest.raises(InputError):
+            Recording(path).rig_to_run(asked)
+    assert "mine" not in Recording(path).rig_to_run("beam").model_dump_json()
+
+
 def test_verify_names_the_first_field_that_differs(recorded, tmp_path):
     decision, slot = forge(recorded, forged := tmp_path / "forged.mcap")
     result = cli("verify", forged, "--json")
