@@ -28,6 +28,8 @@ class Homing:
         self.lost: str | None = None
         """Why the position is unknown, if it is."""
         self.wanted = False
+        self.permitted = True
+        """Whether `auto_home` may act just now."""
         self.phase = Phase.OFF
         self.zero_expected = True
         """Whether all axes may read zero. Otherwise that is a reboot, which need not show in any other way."""
@@ -45,7 +47,8 @@ class Homing:
 
     @property
     def is_due(self) -> bool:
-        return self.wanted or bool(self.lost and self._spec.auto_home and self._auto_homes < _AUTO_HOMES)
+        unasked = self._spec.auto_home and self.permitted and self._auto_homes < _AUTO_HOMES
+        return self.wanted or bool(self.lost and unasked)
 
     def begin(self, state: str, now_s: float) -> None:
         self._auto_homes = 0 if self.wanted else self._auto_homes + 1

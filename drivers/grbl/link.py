@@ -99,6 +99,9 @@ class GrblLink:
             self._release |= self._state in _HELD
             self._withdraw()
 
+    def permit_auto_home(self, permitted: bool) -> None:
+        self._homing.permitted = permitted
+
     def opened(self, now_s: float) -> None:
         self._go_offline(self._absence)
         self._session = Session()

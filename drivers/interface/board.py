@@ -47,11 +47,16 @@ class BoardStatus:
     """Whether each waveguide would obey a move, a stop aside: not offline, faulted, unhomed or homing."""
     online: bool = False
     stopped: bool = False
-    """The board confirms that a stop is latched."""
+    """A stop is latched: the board confirms ours, or one was given at the machine. It holds for the whole rig."""
     failed_slots: tuple[tuple[int, int], ...] = ()
     """(waveguide, slot) pairs that the board reports broken."""
     problem: str | None = None
     """What is wrong and what to do about it, in a sentence or two."""
+
+    @property
+    def reaching(self) -> bool:
+        """The board has neither answered yet, nor been found out of reach. It may hold a stop."""
+        return not self.online and self.problem is None
 
 
 class Pinches(Protocol):
@@ -90,8 +95,16 @@ class Driver(Pinches, Protocol):
         """Halt any motion and let go of the board, within 0.3 s. The next daemon finds no stop latched by it."""
 
 
+def permit_auto_home(driver: Driver, permitted: bool) -> None:
+    """Allow or forbid homing unasked, where `auto_home` is set. A driver need not offer this method."""
+    if permit := getattr(driver, "permit_auto_home", None):
+        permit(permitted)
+
+
 class Link(Pinches, Protocol):
     """One board's wire protocol, without I/O: a port or an emulated line carries its bytes."""
+
+    def permit_auto_home(self, permitted: bool) -> None: ...
 
     def opened(self, now_s: float) -> None: ...
 

@@ -26,3 +26,6 @@ class LinkDriver:
 
     def home(self) -> None:
         self.link.home()
+
+    def permit_auto_home(self, permitted: bool) -> None:
+        self.link.permit_auto_home(permitted)

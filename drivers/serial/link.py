@@ -65,6 +65,7 @@ class SerialLink:
         self._phase = _Phase.CLOSED
         self._target: Sequence[int | None] = self._reported.nowhere
         self._stopped = self._stop_owed = self._resume_owed = self._home_owed = self._wrong_board = False
+        self._auto_home = spec.auto_home
 
     @property
     def status(self) -> BoardStatus:
@@ -105,6 +106,11 @@ class SerialLink:
         if self._phase is _Phase.ONLINE and not self._stopped:
             self._home_owed = True
             self._publish()
+
+    def permit_auto_home(self, permitted: bool) -> None:
+        if self._auto_home != (permitted and self._spec.auto_home):
+            self._auto_home = not self._auto_home
+            self._hurry()
 
     def opened(self, now_s: float) -> None:
         self._now_s, self._decoder, self._wrong_board = now_s, Decoder(), False
@@ -207,7 +213,7 @@ class SerialLink:
         if self._home_owed:
             self._reported.failed.clear()
             return Command.HOME, b"\1" * self._count
-        if self._spec.auto_home and State.UNHOMED in report.states:
+        if self._auto_home and State.UNHOMED in report.states:
             return Command.HOME, bytes(state is State.UNHOMED for state in report.states)
         positions = self._reported.depart(self._target)
         return (Command.MOVE, pack_move(self._spec.kind, positions)) if positions else None
