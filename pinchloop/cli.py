@@ -1,5 +1,6 @@
 """The `pinchloop` command: its subcommands, global options and exit status."""
 
+import io
 import logging
 import signal
 import sys
@@ -44,6 +45,9 @@ def _options(
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # users' ids may be in a script that the terminal's encoding lacks
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
         app(prog_name="pinchloop")

@@ -10,7 +10,7 @@ from pinchloop.controller.belief.measurements import FORGET_M
 from pinchloop.controller.belief.model import WAVELENGTH, guided, modelled
 from pinchloop.controller.belief.records import Entries, Records
 from pinchloop.controller.belief.users import Users
-from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import kernel, subroutine
 from pinchloop.controller.kernels.lanes import abs2
 from pinchloop.controller.radio.channel import slot_table
@@ -19,6 +19,8 @@ BLIND_RAD = 2.5
 """Beyond this spread a phase is as good as unknown."""
 SHARP_RAD = 1.0
 """Within this spread a phase is worth searching on."""
+KNOWN_RAD = 0.04
+"""An error of phase that costs the optimum a few per cent."""
 
 
 class Belief(NamedTuple):
@@ -48,6 +50,19 @@ def believe(users: Users, views: FloatArray, cells: IntArray) -> Belief:
     flat = Belief(np.empty(shape, np.complex128), np.empty(shape), np.empty(shape, np.int64))
     _believe(users.records, users.entries, views, users.guides, users.rig.geometry.slot_x_m, cells.ravel(), *flat)
     return Belief._make(part.reshape(*cells.shape, -1) for part in flat)
+
+
+def unknown_cells(users: Users, views: FloatArray) -> BoolArray:
+    """The slots of which sounding would tell more. -> [M, L]"""
+    unknown = np.zeros(users.rig.geometry.enabled.shape, np.bool_)
+    for user, view in zip(users.records, views, strict=True):
+        if view[MODEL_RAD] > KNOWN_RAD and not unknown.all():
+            if user["row"] < 0:
+                return np.ones_like(unknown)
+            entries = users.entries[user["row"]].reshape(unknown.shape)
+            moved_m = user["odometer_m"] - entries["odometer_m"] + view[UNSEEN_M]
+            unknown |= (entries["count"] == 0) | (moved_m * users.wavenumber > KNOWN_RAD)
+    return unknown
 
 
 @kernel

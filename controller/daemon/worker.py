@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any
 
-from pinchloop.controller.policies.base import Job
+from pinchloop.controller.policies.jobs import Job
 
 
 class ThreadWorker:

@@ -3,13 +3,14 @@
 import math
 from typing import Any, NamedTuple
 
-from pinchloop.controller.belief.users import Users
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
-from pinchloop.controller.messages.incoming import Command, Csi, Update
+from pinchloop.controller.loop.autopilot import Autopilot
+from pinchloop.controller.messages.incoming import Command, Update
 from pinchloop.controller.messages.state import Slots, Status
 from pinchloop.controller.motion.pinches import Pinches
-from pinchloop.controller.policies import make_policy
+from pinchloop.controller.policies import built_in
+from pinchloop.controller.policies.jobs import Job
 from pinchloop.drivers.interface.board import BoardStatus
 
 
@@ -22,9 +23,9 @@ class Decision(NamedTuple):
 class Loop:
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
-        self.users = Users(rig, smooth=rig.control.policy == "adaptive")
         self.pinches = Pinches(rig)
-        self.policy = make_policy(rig, self.users, self.pinches)
+        self.autopilot = Autopilot(rig, self.pinches, built_in(rig.control.policy))
+        self.users = self.autopilot.users
         self.seq: int | None = None
         self.method: str | None = None
         self.optimal = False
@@ -35,7 +36,12 @@ class Loop:
     @property
     def wake_s(self) -> float:
         """When `decide` is next due."""
-        return -math.inf if self._news else self.policy.wake_s
+        return -math.inf if self._news else self.autopilot.wake_s
+
+    @property
+    def job(self) -> Job | None:
+        """Work for the worker, until `finished` is given its result."""
+        return self.autopilot.jobs.current
 
     @property
     def status(self) -> Status:
@@ -46,7 +52,7 @@ class Loop:
             return "waiting"
         if self._manual:
             return "manual"
-        if self.policy.sounding:
+        if self.autopilot.sounding.active:
             return "sounding"
         if pinches.failed_slots or not all(pinches.usable):
             return "degraded"
@@ -54,15 +60,9 @@ class Loop:
 
     def update(self, update: Update, now_s: float) -> None:
         """Raises `InputError`, and changes nothing, for an update that would bring too many users."""
-        if isinstance(update, Csi):
-            self.users.admit(update.users, set(), now_s)  # it may refuse, so it goes before the policy hears of them
-            self.users.measure(update, self.policy.credible(update, now_s), now_s)
-            seq = update.seq
-        else:
-            seq = update.get("seq") if self.users.report(update, now_s) else None
-        if seq is not None:
+        if (seq := self.autopilot.update(update, now_s)) is not None:
             self.seq = seq
-        self._news = self._changed = True
+        self._news = True
 
     def board(self, index: int, status: BoardStatus, now_s: float) -> None:
         """A stop that turns up on a board was an operator's, given before this loop began. It holds for all boards."""
@@ -72,8 +72,7 @@ class Loop:
         self._news = True
 
     def finished(self, result: Any) -> None:
-        self.policy.job = None
-        self.policy.finished(result)
+        self.autopilot.jobs.finish(result)
         self._news = True
 
     def command(self, command: Command, now_s: float) -> None:
@@ -93,25 +92,13 @@ class Loop:
             case "sound":
                 if self._manual:
                     raise InputError("The pinches are held where `move` put them. Send resume first.")
-                if not len(self.users):
-                    raise InputError("There are no users to sound. Start the receiver first.")
-                self.policy.sound(now_s)
+                self.autopilot.sound(now_s)
         self._news = True
 
     def decide(self, now_s: float, budget: int) -> Decision | None:
         """Choose a target within `budget` units of work. None if there was nothing to decide."""
-        users, roster = self.users, self.users.roster
-        users.expire(now_s)
-        users.track()
-        changed = self._changed or users.roster != roster
+        proposal = self.autopilot.decide(now_s, budget, self._changed, held=self.stopped or self._manual)
         self._news = self._changed = False
-        if self.stopped or self._manual:
-            return None
-        if not len(users):
-            if changed:
-                self.policy.reset()
-            return None
-        proposal = self.policy.decide(now_s, budget, changed)
         if proposal is None:
             return None
         target = self.pinches.legal(proposal.slots)
@@ -127,7 +114,7 @@ class Loop:
     def _hold(self, target: Slots, method: str | None, now_s: float) -> None:
         self.pinches.aim(target, now_s)
         self.method, self.optimal = method, False
-        self.policy.reset()
+        self.autopilot.reset()
 
     def _require_boards(self, name: str) -> None:
         if self.stopped:

@@ -9,7 +9,7 @@ from pinchloop.controller.loop.describe import Describer
 from pinchloop.controller.loop.loop import Loop
 from pinchloop.controller.messages.incoming import Command, Csi, Update
 from pinchloop.controller.messages.state import Slots, Stage, State, Timings
-from pinchloop.controller.policies.base import Job
+from pinchloop.controller.policies.jobs import Job
 from pinchloop.drivers.interface.board import Driver
 
 HEARTBEAT_S = 0.05
@@ -127,7 +127,7 @@ class Runner:
 
     def tidy(self) -> None:
         """What can wait until the state is out: starting a job, and the baselines."""
-        now_s, job = self._clock(), self.loop.policy.job
+        now_s, job = self._clock(), self.loop.job
         if job is not None and self._job is None:
             self._job = job
             self._worker.start(job, now_s)

@@ -6,13 +6,12 @@ import numpy as np
 
 from pinchloop.controller.belief.channels import SHARP_RAD, believe
 from pinchloop.controller.belief.users import Users
-from pinchloop.controller.kernels.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.planning.situation import WORK_PER_ENTRY
 from pinchloop.controller.search import Solution, cost, search
 
 _ANYTIME_WORK = 40_000_000
-_KNOWN_RAD = 0.04  # an error of phase that costs the optimum a few per cent
 _GLUE_WORK = 60_000
 
 
@@ -30,8 +29,6 @@ class Tiers:
         """By the search's name, the best first."""
         self.sharp = False
         """Whether the table's phases are known well enough for its optimum to mean something."""
-        self.unknown: BoolArray = np.zeros(shape, np.bool_)
-        """[M, L]: the slots that sounding would tell more of."""
         self.longer: partial[dict[str, Solution]] | None = None
         """Searches that did not fit, for a job to run; `longer_work` is their work."""
         self.longer_work = 0
@@ -60,7 +57,6 @@ class Tiers:
         self._table, allowed = None, self._pinches.allowed
         if not self._pinches.all_allowed:
             table[~allowed] = 0
-        self.unknown = allowed & (self._worst_rad > _KNOWN_RAD)
         self.sharp = bool(np.count_nonzero(allowed & (self._worst_rad > SHARP_RAD)) <= 0.1 * np.count_nonzero(allowed))
         return spent + self._search(table, budget - spent)
 

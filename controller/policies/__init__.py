@@ -1,5 +1,8 @@
 """Policies turn what is known of the users into slots."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from pinchloop.controller.belief.channels import reported_table
@@ -11,14 +14,16 @@ from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.planning import planner
 from pinchloop.controller.planning.situation import situation
 from pinchloop.controller.policies.adaptive import Adaptive
-from pinchloop.controller.policies.base import Policy
+from pinchloop.controller.policies.base import Policy, Scene
 from pinchloop.controller.policies.direct import OneSearch, Parked, Tiered
 from pinchloop.controller.radio.mse import min_mse
 
+PolicyMaker = Callable[[Scene], Policy]
 
-def make_policy(rig: Rig, users: Users, pinches: Pinches) -> Policy:
-    named: dict[str, type[Policy]] = {"adaptive": Adaptive, "tiered": Tiered, "parked": Parked}
-    return named.get(rig.control.policy, OneSearch)(rig, users, pinches)
+
+def built_in(name: str) -> PolicyMaker:
+    named: dict[str, PolicyMaker] = {"adaptive": Adaptive, "tiered": Tiered, "parked": Parked}
+    return named.get(name) or partial(OneSearch, method=name)
 
 
 def warm() -> None:

@@ -6,13 +6,11 @@ from functools import partial
 import numpy as np
 
 from pinchloop.controller.belief.channels import reported_table
-from pinchloop.controller.belief.users import Users
-from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.kernels.arrays import ComplexArray
-from pinchloop.controller.motion.pinches import Pinches
-from pinchloop.controller.policies.base import Job, Policy, Proposal
+from pinchloop.controller.policies.base import Policy, Proposal, Scene
+from pinchloop.controller.policies.jobs import Job
 from pinchloop.controller.radio.mse import min_mse
 from pinchloop.controller.search import Solution, cost, search
 
@@ -21,6 +19,12 @@ _WORK_PER_ENTRY = 6
 
 
 class Parked(Policy):
+    smooth = False
+
+    @property
+    def wants_sounding(self) -> bool:
+        return False
+
     def decide(self, now_s: float, budget: int, changed: bool) -> Proposal | None:
         return Proposal(list(self.rig.geometry.parked_slots()), "parked") if changed else None
 
@@ -28,22 +32,28 @@ class Parked(Policy):
 class _Searching(Policy):
     """Runs one search on the newest table: at once if the budget allows, or else as a job."""
 
-    def __init__(self, rig: Rig, users: Users, pinches: Pinches, method: str) -> None:
-        super().__init__(rig, users, pinches)
-        self._method, self._width = method, rig.control.beam_width
+    smooth = False
+
+    def __init__(self, scene: Scene, method: str) -> None:
+        super().__init__(scene)
+        self._method, self._width = method, self.rig.control.beam_width
         self._table: ComplexArray | None = None
         self._searched = False  # a search of this table has begun
         self._late: Solution | None = None  # the last job's answer
-        self._late_is_news = self._job_counts = False
+        self._late_is_news = False
+
+    @property
+    def wants_sounding(self) -> bool:
+        """Without a position, only sounding can tell it of other slots."""
+        return not self.users.records["fix_count"].all()
 
     def reset(self) -> None:
         super().reset()
         self._table = self._late = None
-        self._late_is_news = self._job_counts = False
+        self._late_is_news = False
 
-    def finished(self, result: Solution) -> None:
-        if self._job_counts:
-            self._late, self._late_is_news = result, True
+    def _finished(self, result: Solution) -> None:
+        self._late, self._late_is_news = result, True
 
     def decide(self, now_s: float, budget: int, changed: bool) -> Proposal | None:
         if changed or self._table is None:
@@ -54,12 +64,12 @@ class _Searching(Policy):
         table, late, news, self._late_is_news = self._table, self._late, changed or self._late_is_news, False
         if late is not None and late.optimal and not self._searched:
             late = self._late = replace(late, optimal=False)  # it was proven for an older table
-        if not self._searched and self.job is None:
+        if not self._searched and self.jobs.free:
             self._searched, work = True, cost(self._method, table.shape, self._width)
             if work <= budget or self._method == "cas":
                 self._late = None
                 return _propose(search(table, self._method, self._width), self._method)
-            self.job, self._job_counts = Job(work, partial(search, table, self._method, self._width)), True
+            self.jobs.start(Job(work, partial(search, table, self._method, self._width)), self._finished)
         return self._meanwhile(table, late) if news else None
 
     def _meanwhile(self, table: ComplexArray, late: Solution | None) -> Proposal | None:
@@ -70,10 +80,10 @@ class _Searching(Policy):
 class OneSearch(_Searching):
     """cas, greedy, beam or exact. One that cannot meet the deadline is commanded when it ends."""
 
-    def __init__(self, rig: Rig, users: Users, pinches: Pinches) -> None:
-        super().__init__(rig, users, pinches, rig.control.policy)
+    def __init__(self, scene: Scene, method: str) -> None:
+        super().__init__(scene, method)
         if self._method == "exact":
-            count, slots = rig.geometry.enabled.shape
+            count, slots = self.rig.geometry.enabled.shape
             if slots**count > limits.MAX_EXACT_ACTIVATIONS:
                 raise InputError(
                     f'The policy "exact" would try {slots}^{count} activations, and its limit is 10^10. '
@@ -84,8 +94,8 @@ class OneSearch(_Searching):
 class Tiered(_Searching):
     """Beam search if it fits. If not, CAS on time, unless a finished beam is still better on the newest table."""
 
-    def __init__(self, rig: Rig, users: Users, pinches: Pinches) -> None:
-        super().__init__(rig, users, pinches, "beam")
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene, "beam")
 
     def _meanwhile(self, table: ComplexArray, late: Solution | None) -> Proposal:
         quick = search(table, "cas")

@@ -4,23 +4,20 @@ import math
 
 import numpy as np
 
-from pinchloop.controller.belief.users import Users
-from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.messages.state import Slots
-from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.planning.situation import WORK_PER_ENTRY, move_s
-from pinchloop.controller.policies.base import Proposal
+from pinchloop.controller.policies.base import Proposal, Scene
 from pinchloop.controller.policies.direct import Tiered
 from pinchloop.controller.radio.mse import min_mse
-from pinchloop.controller.search import Solution, cost
+from pinchloop.controller.search import cost
 
 _INSTANT_S = 0.001  # less than a command takes to reach the board
 
 
 class TieredBound(Tiered):
-    def __init__(self, rig: Rig, users: Users, pinches: Pinches) -> None:
-        super().__init__(rig, users, pinches)
-        self._instant = move_s(rig, float(np.ptp(rig.geometry.slot_x_m))) < _INSTANT_S
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._instant = move_s(self.rig, float(np.ptp(self.rig.geometry.slot_x_m))) < _INSTANT_S
         self._mse = math.inf
         self.holds = False
         """Whether moves are instant, and each user is known by a whole table, or by exact positions alone."""
@@ -42,10 +39,6 @@ class TieredBound(Tiered):
 
     def admits(self, slots: Slots) -> bool:
         return not self.holds or self._mse_at(slots) <= self._mse
-
-    def collect(self, result: Solution) -> None:
-        self.job = None
-        self.finished(result)
 
     def _mse_at(self, slots: Slots) -> float:
         assert self._table is not None

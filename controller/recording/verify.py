@@ -80,9 +80,9 @@ def _apply(topic: str, t_s: float, event: Any, loop: Loop, describer: Describer)
         case "board":
             loop.board(event["board"], event["status"], t_s)
         case "job":
-            if loop.policy.job is None:
+            if loop.job is None:
                 return "job", "finished", "never started"
-            loop.finished(loop.policy.job.run())
+            loop.finished(loop.job.run())
         case "decision":
             decision = loop.decide(t_s, event["budget"])
             return _compare(topic, Decision._fields, event, decision._asdict() if decision else {})

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pinchloop.controller.belief.channels import SHARP_RAD
+from pinchloop.controller.belief.channels import SHARP_RAD, unknown_cells
 from pinchloop.controller.belief.estimates import SIGMA, STEADY, UNSEEN_M
 from pinchloop.controller.belief.forecast import forecast
 from pinchloop.controller.belief.users import Users
@@ -20,6 +20,7 @@ _LINE_S = 0.004  # a command's way to the board, and the arrival's way back
 _NOISE = 0.01  # an entry's error, after √P/σ, that leaves the measured optimum within about 1% of the true one
 _LONGEST_DWELL_S = 0.05
 _SILENT_S = 1.0
+_CONSIDER_S = 0.1
 
 
 class Sounding:
@@ -28,7 +29,7 @@ class Sounding:
         self._routes: list[IntArray] = []  # each waveguide's slots, in order
         self._step = self._steps = 0
         self._asked = False
-        self._began_s = self._step_s = self._seated_s = self._heard_s = -math.inf
+        self._began_s = self._step_s = self._seated_s = self._heard_s = self._considered_s = -math.inf
         self._interval_s, self._reports = 0.0, 0
         self._wait_s, self._pays_at_s = _WAIT_S, -math.inf
         self._roster = self._revision = 0
@@ -59,18 +60,20 @@ class Sounding:
             self._begin(self._pinches.allowed, now_s, payback_s=0.0)
         self._asked = True
 
-    def consider(self, views: FloatArray, unknown: BoolArray, now_s: float) -> None:
+    def _consider(self, views: FloatArray, now_s: float, unasked: bool) -> None:
         """Begin unasked if the receiver has seen every user still for long enough that it should pay."""
         if self.holds and views[:, UNSEEN_M].max() * self._users.wavenumber > SHARP_RAD:
             self._give_up(now_s)  # the receiver has fallen silent, and the tracker sees motion
-        steady_s = float(views[:, STEADY].min())
-        if steady_s < self._wait_s or now_s - self._heard_s > _SILENT_S or not unknown.any():
+        steady_s = float(views[:, STEADY].min()) if unasked else 0.0
+        if steady_s < self._wait_s or now_s - self._heard_s > _SILENT_S:
             return
         if self.holds and self._revision == self._pinches.revision:
             return
         if len(views) == 1 and views[0, SIGMA] >= 0:  # a lone user's phases do not matter, and the model has the levels
             return
-        rig = self._users.rig
+        rig, unknown = self._users.rig, self._pinches.allowed & unknown_cells(self._users, views)
+        if not unknown.any():
+            return
         steps = int(unknown.sum(axis=1).max())
         stride_s = move_s(rig, float(np.ptp(rig.geometry.slot_x_m)) / steps)
         moving_s, dwelling_s = steps * (stride_s + _LINE_S), steps * self._repeats() * self._interval_s
@@ -83,8 +86,11 @@ class Sounding:
         if loss < _GAIN * mse * STAYS * steady_s:
             self._begin(unknown, now_s, payback_s=moving_s + dwelling_s + loss / (_GAIN * mse))
 
-    def step(self, now_s: float) -> Slots | None:
-        """The slots to command; None while no sounding is under way."""
+    def step(self, now_s: float, unasked: bool) -> Slots | None:
+        """The slots to command; None while no sounding is under way. unasked: whether one may begin by itself"""
+        if not self.active and now_s >= self._considered_s + _CONSIDER_S and self._heard_s > -math.inf:
+            self._considered_s = now_s
+            self._consider(self._users.estimates(now_s), now_s, unasked)
         if not self.active and not self.holds:
             return None
         if self._disturbed() and not (self._asked and self.active):

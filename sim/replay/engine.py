@@ -12,7 +12,7 @@ from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.loop.runner import REPLAY_RATE, Journal, Runner
 from pinchloop.controller.messages.state import State
-from pinchloop.controller.policies.base import Job
+from pinchloop.controller.policies.jobs import Job
 from pinchloop.drivers.discovery.registry import BUILT_IN, make_link
 from pinchloop.drivers.interface.board import BoardSpec
 from pinchloop.sim.boards import emulated_board

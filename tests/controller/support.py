@@ -40,7 +40,7 @@ def serving(rig):
 
 
 def finish_job(loop):
-    if (job := loop.policy.job) is not None:
+    if (job := loop.job) is not None:
         loop.finished(job.run())
 
 

@@ -37,7 +37,7 @@ def decide(loop, places, now_s=0.0, budget=AMPLE):
 
 
 def finish(loop, now_s=0.0):
-    loop.finished(loop.policy.job.run())
+    loop.finished(loop.job.run())
     return loop.decide(now_s, 0)
 
 
@@ -50,7 +50,7 @@ def test_a_policy_commands_its_search(policy, method):
     for places in (USERS, OTHERS):
         decision = decide(loop, places)
         assert decision.target == getattr(reference, method)(reference.channel_table(loop.rig, places))
-        assert (decision.method, loop.policy.job) == (method, None)
+        assert (decision.method, loop.job) == (method, None)
 
 
 def test_parked_ignores_the_users():
@@ -125,7 +125,7 @@ def test_disabled_and_failed_slots_are_never_commanded(policy):
     usable = (True, False, True, True)
     loop.board(0, BoardStatus((3, None, 3, 3), usable, online=True, failed_slots=((0, 3), (0, 5))), 0.0)
     decide(loop, USERS)
-    while loop.policy.job is not None:
+    while loop.job is not None:
         finish(loop)
     first, second, *others = loop.pinches.target
     assert (first, second, loop.status) == (6, None, "degraded")
@@ -207,7 +207,7 @@ def test_any_accepted_updates_give_legal_slots_and_a_finite_state(policy, script
         except InputError:
             continue
         loop.decide(now_s, 10**6)
-        if loop.policy.job is not None:
+        if loop.job is not None:
             finish(loop, now_s)
         describer.refresh(now_s)
         state = describer.state(now_s)

@@ -108,7 +108,7 @@ def test_a_large_rig_is_planned_in_the_background_while_users_come_and_go(budget
         update["users"][0]["id"] = n
         loop.update(update, n / 100)
         target = loop.decide(n / 100, budget).target
-        jobs += loop.policy.job is not None
+        jobs += loop.job is not None
         finish_job(loop)
     table = reference.channel_table(rig, places)
     assert jobs > 2 and reference.mse_at(table, target) < 0.5 * reference.mse_at(table, rig.geometry.parked_slots())

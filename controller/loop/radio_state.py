@@ -1,0 +1,78 @@
+"""The part of state that follows from the belief: users, the error to expect, the combiner and the weights."""
+
+import math
+
+from typing_extensions import TypedDict
+
+from pinchloop.controller.belief.estimates import SIGMA
+from pinchloop.controller.belief.forecast import baselines, forecast
+from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.loop.autopilot import Autopilot
+from pinchloop.controller.messages.state import Combiner, Source, Transmit, UserState
+
+_BASELINES_S = 0.1
+
+
+class RadioFields(TypedDict):
+    users: list[UserState]
+    pinch_x_m: list[float | None]
+    mse: float | None
+    mse_source: Source | None
+    mse_parked: float | None
+    mse_fixed_array: float | None
+    combiner: Combiner | None
+    transmit: Transmit | None
+
+
+class RadioState:
+    """It only reads the autopilot, so decisions do not depend on when state is asked for."""
+
+    def __init__(self, autopilot: Autopilot) -> None:
+        self._autopilot = autopilot
+        self._baselines: tuple[float | None, float | None] = None, None
+        self._baselines_s = -math.inf
+
+    def refresh(self, now_s: float) -> None:
+        """The slow part, which no decision should wait for."""
+        users = self._autopilot.users
+        if not len(users):
+            self._baselines, self._baselines_s = (None, None), -math.inf
+        elif now_s - self._baselines_s >= _BASELINES_S:
+            self._baselines, self._baselines_s = baselines(users, now_s), now_s
+
+    def fields(self, now_s: float) -> RadioFields:
+        pilot = self._autopilot
+        pinches, ids = pilot.pinches, pilot.users.ids()
+        mse = source = combiner = None
+        users = []
+        x_m, cells = pinches.whereabouts(now_s, skip_switching=not pilot.sounding.active)
+        if ids:
+            mse, weights, weights_mse, source, views = forecast(pilot.users, x_m, cells, now_s)
+            users = _users(ids, views)
+            combiner = Combiner(
+                re=weights.real.tolist(),
+                im=weights.imag.tolist(),
+                slots=list(pinches.actual),
+                users=ids,
+                source=source,
+                mse=weights_mse,
+            )
+        return {
+            "users": users,
+            "pinch_x_m": [None if math.isnan(x) else x for x in x_m.tolist()],
+            "mse": mse,
+            "mse_source": source,
+            "mse_parked": self._baselines[0] if ids else None,
+            "mse_fixed_array": self._baselines[1] if ids else None,
+            "combiner": combiner,
+            "transmit": None,
+        }
+
+
+def _users(ids: list[str | int], views: FloatArray) -> list[UserState]:
+    return [
+        {"id": name, "x": x, "y": y, "z": z, "sigma_m": sigma_m, "followed": None}
+        if sigma_m >= 0
+        else {"id": name, "x": None, "y": None, "z": None, "sigma_m": None, "followed": None}
+        for name, (x, y, z, sigma_m) in zip(ids, views[:, : SIGMA + 1].tolist(), strict=True)
+    ]
