@@ -3,6 +3,7 @@
 import base64
 from typing import Any, NotRequired
 
+import numpy as np
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 from typing_extensions import TypedDict
@@ -24,7 +25,7 @@ from pinchloop.drivers.interface.board import BoardStatus
 
 FORMAT = 1
 METADATA = "pinchloop"
-"""The MCAP metadata record that holds `format`, `rig`, `release` and the keys of `origin()`."""
+"""The MCAP metadata record that holds `format`, `rig`, `release`, `part` and the keys of `origin()`."""
 _MOST_GAINS_AS_TEXT = 128  # text takes over ten times as long to write as base64
 
 
@@ -75,6 +76,15 @@ class RejectedEvent(TypedDict):
     reason: str
 
 
+class ConditionEvent(TypedDict):
+    """The loop's data as a later file of a recording begins. Only the source that wrote it can read it."""
+
+    seal: str
+    missing: str | None
+    """Why there is none."""
+    data: NotRequired[str]
+
+
 class GapEvent(TypedDict):
     """This many events are missing here, because the disk was full or slow."""
 
@@ -94,28 +104,9 @@ TOPICS: dict[str, TypeAdapter[Any]] = {
     "table": TypeAdapter(CsiEvent),
     "truth": TypeAdapter(TruthEvent),
     "rejected": TypeAdapter(RejectedEvent),
+    "condition": TypeAdapter(ConditionEvent),
     "gap": TypeAdapter(GapEvent),
 }
-
-
-def schema(topic: str) -> dict[str, Any]:
-    """A topic's JSON Schema, with no references: MCAP viewers do not follow them."""
-    whole = TOPICS[topic].json_schema()
-    definitions = whole.pop("$defs", {})
-
-    def inlined(node: Any) -> Any:
-        if isinstance(node, list):
-            return list(map(inlined, node))
-        if not isinstance(node, dict):
-            return node
-        node = dict(node)
-        if "$ref" in node:
-            node = definitions[node.pop("$ref").rpartition("/")[2]] | node
-        return {key: inlined(value) for key, value in node.items()}
-
-    whole["properties"]["t_s"] = {"type": "number", "description": "Seconds on the loop's clock."}
-    result: dict[str, Any] = inlined(whole)
-    return result
 
 
 def rig_sections(rig: Rig) -> dict[str, Any]:
@@ -137,8 +128,15 @@ def csi_event(update: Csi) -> CsiEvent:
     if update.gain.size <= _MOST_GAINS_AS_TEXT:
         event["re"], event["im"] = update.gain.real.tolist(), update.gain.imag.tolist()
     else:
-        event["dtype"], event["data"] = "complex128", base64.b64encode(update.gain.astype("<c16").tobytes()).decode()
+        event["dtype"] = "complex128"
     return event
+
+
+def csi_data(update: Csi) -> memoryview | None:
+    """The bytes for `data`, which `csi_event` leaves out."""
+    if update.gain.size <= _MOST_GAINS_AS_TEXT:
+        return None
+    return np.ascontiguousarray(update.gain, "<c16").reshape(-1).view(np.uint8).data
 
 
 def update_of(body: dict[str, Any], rig: Rig) -> Update:

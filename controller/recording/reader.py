@@ -45,11 +45,6 @@ class Recording:
         with self.reading("its rig"):
             self.rig = Rig(**json.loads(about["rig"]))
 
-    @property
-    def release(self) -> str:
-        """The version of pinchloop that wrote it."""
-        return printable(self.about.get("release"))
-
     def rig_to_run(self, policy: str | None = None) -> Rig:
         """Its rig, with `policy` in place of its own if one is given. Of the code that the file names, none is left."""
         if policy is None and self.rig.control.policy not in BUILT_IN_POLICIES:
@@ -61,6 +56,10 @@ class Recording:
 
     def events(self) -> Iterator[Event]:
         """In the order in which the loop met them. Other programs' channels are passed over."""
+        return (event for event, _ in self.stamped_events())
+
+    def stamped_events(self) -> Iterator[tuple[Event, float]]:
+        """Each with its time by the system clock, in Unix seconds. In a replay, that is `t_s` again."""
         topics: dict[int, str] = {}
         for record in self._records():
             if isinstance(record, Channel) and record.topic[1:] in layout.TOPICS:
@@ -71,7 +70,7 @@ class Recording:
                     event = Event(topics[record.channel_id], float(body.pop("t_s")), body)
                 except (ValueError, LookupError, TypeError, AttributeError) as error:
                     raise self._damaged("an event", error) from None
-                yield event
+                yield event, record.log_time / 1e9
 
     @contextmanager
     def reading(self, what: str) -> Iterator[None]:

@@ -1,14 +1,16 @@
 """Feeds a recording to a new loop, and compares what it decides and publishes with what was recorded."""
 
 import math
+from base64 import b64decode
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.inputs.errors import InputError, printable
 from pinchloop.controller.loop.describe import Describer
 from pinchloop.controller.loop.loop import Decision, Loop
-from pinchloop.controller.recording import layout, origin
+from pinchloop.controller.recording import layout, origin, seal
+from pinchloop.controller.recording.condition import restore
 from pinchloop.controller.recording.reader import Recording
 
 _STATE_FIELDS = ("seq", "status", "users", "target", "actual", "method", "optimal", "mse", "combiner", "transmit")
@@ -42,11 +44,14 @@ class Verdict:
     compared: int = 0
     """How many decisions were made again."""
     why: list[str] = field(default_factory=list)
-    """How what made the recording differs from what verifies it."""
+    """What stands in the way of comparing, such as other code or another CPU."""
 
 
-def verify(recording: Recording) -> Verdict:
-    """Other code or another CPU may fairly decide otherwise. From there on, events are only checked to be whole."""
+def verify(recording: Recording, trust: bool = False) -> Verdict:
+    """Other code or another CPU may fairly decide otherwise. From there on, events are only checked to be whole.
+
+    trust: whether to run the condition that a later file begins with, even if another user's daemon wrote it
+    """
     verdict = Verdict(why=origin.changes(recording.about))
     foreign, describer = bool(verdict.why), Describer(loop := Loop(recording.rig))
     for topic, t_s, body in recording.events():
@@ -56,7 +61,12 @@ def verify(recording: Recording) -> Verdict:
             if verdict.dropped:
                 continue
             found = None
-            if verdict.comparable and not (foreign and topic == "state"):  # other code has other figures to publish
+            if topic == "condition" and verdict.comparable:
+                if obstacle := _obstacle(event, recording, trust):
+                    verdict.comparable, verdict.why = False, [*verdict.why, obstacle]
+                else:
+                    describer = Describer(loop := restore(b64decode(event["data"]), recording.rig))
+            elif verdict.comparable and not (foreign and topic == "state"):  # other code has other figures to publish
                 found = _apply(topic, t_s, event, loop, describer)
         if found is not None and foreign:
             verdict.comparable = False
@@ -69,6 +79,17 @@ def verify(recording: Recording) -> Verdict:
         verdict.checked_s = max(verdict.checked_s, t_s)
     verdict.cut, verdict.damaged = recording.cut, recording.damaged
     return verdict
+
+
+def _obstacle(event: layout.ConditionEvent, recording: Recording, trust: bool) -> str | None:
+    """Why a later file cannot be taken up from its condition."""
+    if event["missing"] is not None:
+        return f"it continues a run, and lacks the loop's condition, because {printable(event['missing'])}"
+    if recording.about.get("code") != origin.origin()["code"]:
+        return "it continues a run, from a condition that only its own code can read"
+    if not trust and not seal.is_ours(b64decode(event["data"]), event["seal"]):
+        return "it continues a run of another user or machine. If you know where it comes from, pass --trust"
+    return None
 
 
 def _apply(topic: str, t_s: float, event: Any, loop: Loop, describer: Describer) -> _Found:

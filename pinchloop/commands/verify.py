@@ -15,7 +15,11 @@ log = logging.getLogger(__name__)
 
 
 def verify(
-    path: Annotated[Path, typer.Argument(metavar="REC", help="The recording.")], as_json: JsonOption = False
+    path: Annotated[Path, typer.Argument(metavar="REC", help="The recording.")],
+    as_json: JsonOption = False,
+    trust: Annotated[
+        bool, typer.Option("--trust", help="Compare a rolled-over file that another user or machine recorded.")
+    ] = False,
 ) -> None:
     """Make a recording's decisions again. Exits with 1 if any differs, or if a gap or damage hides some.
 
@@ -26,7 +30,7 @@ def verify(
 
     recording = Recording(path)
     with err.status("Deciding again"):
-        verdict = decide_again(recording)
+        verdict = decide_again(recording, trust)
     if verdict.cut:
         fault = "is damaged" if verdict.damaged else "ends early"
         log.warning("%s %s. It was checked up to %.2f s.", path, fault, verdict.checked_s)
@@ -43,9 +47,8 @@ def verify(
         print(f"The first is {printable(first.field)} at {first.t_s:.6f} s:")
         print(f"  recorded {printable(first.recorded, 300)}\n  replayed {printable(first.replayed, 300)}")
     elif not verdict.comparable:
-        print(f"{verdict.decisions:,} decisions over {verdict.checked_s:.1f} s, and every event was read.")
-        print(f"The first {verdict.compared:,} were made again with no difference. The rest cannot be compared here.")
-        print(f"To compare them, verify with the pinchloop {recording.release} that recorded, on a like CPU.")
+        print(f"{verdict.decisions:,} decisions up to {verdict.checked_s:.1f} s, and every event was read.")
+        print(f"{verdict.compared:,} were made again with no difference. The rest cannot be compared here.")
     else:
         print(f"{verdict.decisions:,} decisions over {verdict.checked_s:.1f} s, and no difference.")
     if verdict.differences or verdict.dropped or verdict.damaged:

@@ -12,8 +12,9 @@ from mcap.reader import make_reader
 
 from pinchloop import InputError, Rig
 from pinchloop.controller.messages.incoming import Csi
-from pinchloop.controller.recording import Recorder, Recording, origin, read_updates, writer
-from pinchloop.controller.recording.layout import rig_sections
+from pinchloop.controller.recording import Recorder, Recording, origin, parts, read_updates, writer
+from pinchloop.controller.recording.layout import TOPICS, rig_sections
+from pinchloop.controller.recording.schemas import schema
 from pinchloop.controller.recording.verify import verify
 from pinchloop.sim.replay.engine import Replay
 from pinchloop.sim.world.walkers import walk
@@ -62,11 +63,27 @@ def test_a_standard_reader_finds_an_index_and_messages_that_fit_their_schemas(re
     with recorded.open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
         assert reader.get_summary().chunk_indexes
-        firsts = {channel.topic: (schema, message) for schema, channel, message in reader.iter_messages()}
+        firsts = {channel.topic: (stored, message) for stored, channel, message in reader.iter_messages()}
     assert {"/positions", "/csi", "/command", "/board", "/decision", "/state", "/rejected"} <= set(firsts)
-    for schema, message in firsts.values():
-        assert (schema.encoding, b"$ref" in schema.data) == ("jsonschema", False)
-        jsonschema.validate(json.loads(message.data), json.loads(schema.data))
+    for stored, message in firsts.values():
+        assert stored.encoding == "jsonschema"
+        jsonschema.validate(json.loads(message.data), json.loads(stored.data))
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate({"t_s": "soon"}, json.loads(stored.data))
+
+
+def test_every_field_has_the_single_type_that_foxglove_demands():
+    def check(node):
+        assert node["type"] in ("object", "array", "string", "number", "integer", "boolean")
+        if node["type"] == "array":
+            assert node["items"]["type"] != "array"
+            check(node["items"])
+        for field in node["properties"].values() if node["type"] == "object" else ():
+            check(field)
+
+    for topic in TOPICS:
+        check(schema(topic))
+    assert schema("state")["properties"]["mse"] == {"type": "number"}
 
 
 def forge(recorded, forged):
@@ -83,7 +100,7 @@ def forge(recorded, forged):
 
 @pytest.mark.parametrize("key", ["code", "numba", "numpy", "cpu"])
 def test_a_changed_decision_of_another_origin_is_counted_but_not_compared(recorded, tmp_path, monkeypatch, key):
-    monkeypatch.setattr(writer, "origin", lambda: origin.origin() | {key: "other"})
+    monkeypatch.setattr(parts, "origin", lambda: origin.origin() | {key: "other"})
     forge(recorded, forged := tmp_path / "forged.mcap")
     verdict, whole = verify(Recording(forged)), verify(Recording(recorded))
     assert (verdict.differences, verdict.comparable, verdict.compared) == (0, False, 1)
