@@ -127,7 +127,7 @@ class Daemon:
         while backlog and now_s < end_s:
             _, frames = backlog.popleft()
             try:
-                self._runner.update(parse_update(frames, self._shape), now_s)
+                self._runner.update(parse_update(frames, self._shape, self._rig.tracking), now_s)
             except InputError as error:
                 self._reject("an update", error)
             now_s = self._clock()
@@ -144,5 +144,6 @@ class Daemon:
             now_s = self._clock()
             self._state_log.follow(state, now_s)
             self._service.feed_watchdog(now_s)
+            self._runner.describer.epoch_s = time.time() - self._clock()  # the system's clock may have been stepped
         self._runner.tidy()
         return state

@@ -1,6 +1,7 @@
 """Puts a loop's condition into a state message."""
 
 from pinchloop.controller.loop.loop import Loop
+from pinchloop.controller.loop.notebook import Notebook
 from pinchloop.controller.loop.radio_state import RadioState
 from pinchloop.controller.messages.state import BoardState, Counters, State, Timings
 
@@ -9,7 +10,9 @@ class Describer:
     """It only reads the loop, so decisions do not depend on when state is asked for."""
 
     def __init__(self, loop: Loop, epoch_s: float = 0.0) -> None:
-        self._loop, self._epoch_s = loop, epoch_s
+        self._loop, self.notebook = loop, Notebook()
+        self.epoch_s = epoch_s
+        """Unix time when the loop's clock reads 0."""
         self.timings = Timings(
             intake_ms=0.0,
             search_ms=0.0,
@@ -36,16 +39,18 @@ class Describer:
         problems = [board.problem for board in pinches.boards if board.problem] + loop.autopilot.problems
         return {
             "version": 1,
-            "t": self._epoch_s + now_s,
+            "t": self.epoch_s + now_s,
             "seq": loop.seq,
             "status": loop.status,
             "problems": [*problems, self.problem] if self.problem else problems,
-            "policy": loop.rig.control.policy,
+            "policy": loop.policy,
             "method": loop.method,
             "optimal": loop.optimal,
             "target": pinches.target,
             "actual": list(pinches.actual),
             **self._radio.fields(now_s),
+            "results": self.notebook.results,
+            "mark": self.notebook.mark,
             "boards": self._boards(),
             "failed_waveguides": [m for m, usable in enumerate(pinches.usable) if not usable],
             "failed_slots": pinches.failed_slots,

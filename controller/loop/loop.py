@@ -9,7 +9,7 @@ from pinchloop.controller.loop.autopilot import Autopilot
 from pinchloop.controller.messages.incoming import Command, Update
 from pinchloop.controller.messages.state import Slots, Status
 from pinchloop.controller.motion.pinches import Pinches
-from pinchloop.controller.policies import built_in
+from pinchloop.controller.policies import PolicyMaker, built_in
 from pinchloop.controller.policies.jobs import Job
 from pinchloop.drivers.interface.board import BoardStatus
 
@@ -24,7 +24,8 @@ class Loop:
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         self.pinches = Pinches(rig)
-        self.autopilot = Autopilot(rig, self.pinches, built_in(rig.control.policy))
+        self.policy: str = rig.control.policy
+        self.autopilot = Autopilot(rig, self.pinches, self._maker(self.policy))
         self.users = self.autopilot.users
         self.seq: int | None = None
         self.method: str | None = None
@@ -93,6 +94,9 @@ class Loop:
                 if self._manual:
                     raise InputError("The pinches are held where `move` put them. Send resume first.")
                 self.autopilot.sound(now_s)
+            case "policy":
+                self.autopilot.use(self._maker(command["name"]))
+                self.policy = command["name"]
         self._news = True
 
     def decide(self, now_s: float, budget: int) -> Decision | None:
@@ -106,6 +110,9 @@ class Loop:
             self.pinches.aim(target, now_s)
         self.method, self.optimal = proposal.method, proposal.optimal
         return Decision(target, proposal.method, proposal.optimal)
+
+    def _maker(self, name: str) -> PolicyMaker:
+        return built_in(self.rig.control.resolve(name))
 
     def _stop(self, now_s: float) -> None:
         self.stopped = True

@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.loop.describe import Describer
 from pinchloop.controller.loop.loop import Loop
-from pinchloop.controller.messages.incoming import Command, Csi, Update
+from pinchloop.controller.messages.incoming import Command, Csi, Result, Update
 from pinchloop.controller.messages.state import Slots, Stage, State, Timings
 from pinchloop.controller.policies.jobs import Job
 from pinchloop.drivers.interface.board import Driver
@@ -17,7 +17,7 @@ REPLAY_RATE = 1e9
 """The work per second that virtual time assumes."""
 _SEARCH_SHARE = 0.75  # of the time left; the rest is for the boards and for a search that runs over
 
-Topic = Literal["positions", "csi", "command", "board", "job", "decision", "state", "rejected"]
+Topic = Literal["positions", "csi", "result", "command", "board", "job", "decision", "table", "state", "rejected"]
 
 
 class Worker(Protocol):
@@ -42,6 +42,9 @@ class Journal(Protocol):
     @property
     def problem(self) -> str | None: ...
 
+    def follow(self, loop: Loop) -> None:
+        """The loop whose events are noted. Each is noted just after the loop has met it."""
+
     def note(self, topic: Topic, now_s: float, event: object) -> None:
         """`event` will not change afterwards."""
 
@@ -65,18 +68,25 @@ class Runner:
         self._worker, self._clock, self._recorder = worker, clock, recorder
         self._deadline_ms = rig.control.deadline_ms
         self._job: Job | None = None
+        self._sounded: Csi | None = None
         self._sent = self.loop.pinches.target
         self._stop_sent = False
         self._oldest_s: float | None = None
         self._state_s = -math.inf
+        if recorder is not None:
+            recorder.follow(self.loop)
 
     @property
     def wake_s(self) -> float:
         """When `step` is next due, even if nothing arrives."""
         return min(self.loop.wake_s, self._state_s, self._worker.wake_s, *[driver.wake_s for driver in self.drivers])
 
-    def update(self, update: Update, now_s: float) -> None:
-        """Raises `InputError` as `Loop.update` does."""
+    def update(self, update: Update | Result, now_s: float) -> None:
+        """Raises `InputError`, and changes nothing, for one that brings too many users or names."""
+        if not isinstance(update, Csi) and update["type"] == "result":
+            self.describer.notebook.add_result(update)
+            self._note("result", now_s, update)
+            return
         self.loop.update(update, now_s)
         self.describer.counters["updates"] += 1
         if self._oldest_s is None:
@@ -91,6 +101,8 @@ class Runner:
         """Pass a command to the boards at once. Raises `InputError` as `Loop.command` does."""
         self.loop.command(command, now_s)
         self._note("command", now_s, command)
+        if command["command"] == "mark":
+            self.describer.notebook.add_mark(command["label"], self.describer.epoch_s + now_s)
         for driver in self.drivers:
             if command["command"] == "stop":
                 driver.stop()
@@ -131,6 +143,9 @@ class Runner:
         if job is not None and self._job is None:
             self._job = job
             self._worker.start(job, now_s)
+        if (sounded := self.loop.autopilot.sounded) is not self._sounded:
+            self._sounded = sounded
+            self._note("table", now_s, sounded)
         self.describer.refresh(now_s)
 
     def _decide(self, now_s: float) -> None:

@@ -54,6 +54,24 @@ class Combiner(TypedDict):
 
 
 @_documented
+class Tally(TypedDict):
+    """One of the lab's measured values, since the daemon began. Two states give its mean over the time between."""
+
+    latest: float
+    count: int
+    sum: float
+
+
+@_documented
+class Mark(TypedDict):
+    t: float
+    """When it came, on the clock of state's t."""
+    label: str
+    count: int
+    """How many marks there have been."""
+
+
+@_documented
 class BoardState(TypedDict):
     name: str
     waveguides: list[int]
@@ -107,8 +125,9 @@ class State(TypedDict):
     problems: list[str]
     """Everything that is wrong just now, each with its cure."""
     policy: str
+    """The one in use, by a name that the policy command takes."""
     method: str | None
-    """What chose the target: a search's name, or parked, manual or sounding."""
+    """What chose the target: a search's name, or planned, parked, own, manual or sounding."""
     optimal: bool
     """The target is the proven optimum of the channel that was searched."""
     users: list[UserState]
@@ -129,6 +148,10 @@ class State(TypedDict):
     combiner: Combiner | None
     transmit: Transmit | None
     """The weights for the users to apply. Null unless transmitters are steered."""
+    results: dict[str, Tally]
+    """What result messages have brought, by name."""
+    mark: Mark | None
+    """The latest."""
     boards: list[BoardState]
     failed_waveguides: list[int]
     """Those that would not obey a move: offline, faulted, unhomed or homing."""

@@ -5,10 +5,21 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from pinchloop import logs
-from pinchloop.commands.common import ForceOption, RecordOption, RigArgument, check_output, load_rig
+from pinchloop.commands.common import (
+    ForceOption,
+    RecordOption,
+    RigArgument,
+    RigOption,
+    SetOption,
+    check_output,
+    load_rig,
+    one_rig,
+)
 from pinchloop.controller.inputs.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,13 +29,25 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def run(rig_file: RigArgument = None, record: RecordOption = None, force: ForceOption = False) -> None:
+def run(
+    rig_argument: RigArgument = None,
+    rig_option: RigOption = None,
+    settings: SetOption = None,
+    record: RecordOption = None,
+    roll_s: Annotated[
+        float | None, typer.Option("--roll-s", min=1, help="With --record: begin a new file this often.")
+    ] = None,
+    force: ForceOption = False,
+) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM. With no [[boards]] in the rig file, it drives an emulator."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))  # until the daemon takes over, nothing moves
     from pinchloop.controller.daemon.sockets import Sockets
 
-    rig = load_rig(rig_file)
+    rig_file = one_rig(rig_argument, rig_option)
+    rig = load_rig(rig_file, settings)
+    if roll_s is not None and record is None:
+        raise InputError("--roll-s goes with --record. Name a file to record to.")
     check_output(record, force, rig_file)
     sockets = Sockets(rig.network)
 
@@ -42,7 +65,7 @@ def run(rig_file: RigArgument = None, record: RecordOption = None, force: ForceO
         if record is not None:
             from pinchloop.controller.recording import Recorder
 
-            recorder = outputs.enter_context(closing(Recorder(record, rig, overwrite=force, live=True)))
+            recorder = outputs.enter_context(closing(Recorder(record, rig, overwrite=force, live=True, roll_s=roll_s)))
         Daemon(rig, sockets, drivers, recorder).serve()
     os._exit(0)  # a search may still be running in compiled code, which a normal exit would unload under it
 

@@ -9,8 +9,12 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 import zmq
+from typer.testing import CliRunner
 
 import pinchloop
+from pinchloop.cli import app
+from pinchloop.controller.recording import Recording
+from pinchloop.controller.recording.verify import verify
 from pinchloop.sim.boards import emulated_board
 from pinchloop.sim.boards.server import BoardServer
 from tests import reference
@@ -27,6 +31,10 @@ while True:
     socket.send_json({"type": "positions", "users": json.loads(sys.argv[2])})
     time.sleep(0.02)
 """
+
+
+def ctl(*args):
+    return CliRunner().invoke(app, ["ctl", *map(str, args)])
 
 
 def reports(users):
@@ -101,19 +109,19 @@ def test_ctl_stops_resumes_and_moves(rig_file, start_daemon):
     daemon = start_daemon(path := rig_file(**PATIENT))
     client, parked = daemon.client, daemon.rig.geometry.parked_slots()
     assert client.wait_for(lambda state: state["status"] == "idle")["actual"] == parked
-    assert json.loads(cli("ctl", "stop", "--rig", path, "--json").stdout)["status"] == "stopped"
+    assert json.loads(ctl("stop", "--rig", path, "--json").stdout)["status"] == "stopped"
     seq = client.send_positions(USERS)
     state = client.wait_for(lambda state: state["seq"] == seq and state["boards"][0]["stopped"])
     assert (state["target"], state["actual"]) == ([None] * 4, parked)
-    refusal = cli("ctl", "move", 1, 2, 3, 4, "--rig", path)
-    assert (refusal.returncode, "Send resume first" in refusal.stderr) == (2, True)
-    assert cli("ctl", "resume", "--rig", path).returncode == 0
+    assert "Send resume first" in str(ctl("move", 1, 2, 3, 4, "--rig", path).exception)
+    assert ctl("resume", path).exit_code == 0
     slots = client.wait_for(lambda state: state["actual"] == best(daemon.rig, USERS))["actual"]
-    assert "manual" in cli("ctl", "move", 1, "_", 3, 4, "--rig", path).stdout
+    assert "manual" in ctl("move", 1, "_", 3, 4, "--rig", path).stdout
     client.wait_for(lambda state: state["actual"] == [1, slots[1], 3, 4])
     assert daemon.end() == 0
-    silence = cli("ctl", "status", "--rig", path)
+    silence = cli("ctl", "stop", "--rig", path)
     assert (silence.returncode, "Start `pinchloop run`" in silence.stderr) == (1, True)
+    assert "NOT stopped. Cut the power" in silence.stderr
 
 
 @pytest.mark.parametrize("kind", [zmq.REQ, zmq.DEALER])
@@ -190,3 +198,24 @@ def test_stop_passes_a_broken_rig_file_and_warns_of_a_board_that_has_not_heard(r
     result = cli("ctl", "stop", "--rig", path)
     assert (result.returncode, "Board 0 has not confirmed" in result.stderr) == (0, True)
     assert daemon.client.state()["status"] == "stopped"
+
+
+def test_results_marks_and_policies_pass_through_a_trackers_frame_into_a_recording(rig_file, start_daemon, tmp_path):
+    path = rig_file(control={"policy": "tiered"}, tracking={"user_timeout_s": 600, "unit": "mm", "offset_m": [1, 0, 0]})
+    daemon = start_daemon(path, "--record", recording := tmp_path / "run.mcap", "--set", "control.deadline_ms=50")
+    client = daemon.client
+    client.send_positions({name: (1e3 * (x - 1), 1e3 * y) for name, (x, y) in USERS.items()})
+    assert client.wait_for(lambda state: state["actual"] == best(daemon.rig, USERS))["timings"]["deadline_ms"] == 50
+    for value in (1.0, 2.5):
+        client.send_result({"evm\033": value})
+    state = client.wait_for(lambda state: state["results"].get("evm\033", {}).get("count") == 2)
+    assert (state["results"], state["counters"]["updates"]) == ({"evm\033": {"latest": 2.5, "count": 2, "sum": 3.5}}, 1)
+    assert "evm\\x1b 2.5, mean 1.75 of 2" in ctl("mark", "door", "open", path).stdout
+    state = json.loads(ctl("mark", "rig.toml", "--rig", path, "--json").stdout)
+    assert state["mark"] == {"t": pytest.approx(state["t"], abs=1), "label": "rig.toml", "count": 2}
+    assert "there is no policy" in str(ctl("policy", "os:abort", path).exception)
+    assert json.loads(ctl("policy", "parked", path, "--json").stdout)["policy"] == "parked"
+    client.wait_for(lambda state: state["actual"] == daemon.rig.geometry.parked_slots())
+    assert daemon.end() == 0
+    verdict = verify(Recording(recording))
+    assert (verdict.differences, verdict.compared >= 2) == (0, True)
