@@ -21,8 +21,9 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Old releases call what their own newest dependencies deprecate.
 lowest: .venv-lowest/.installed
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest $(PARALLEL) $(SMOKE)
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -W ignore::DeprecationWarning $(PARALLEL) $(SMOKE)
 
 bench: install
 	$(BIN)/python -m benchmarks
