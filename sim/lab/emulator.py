@@ -46,6 +46,8 @@ class Emulator:
         if self._open is not None:
             raise RuntimeError("This emulator is running already.")
         sections = self._given.model_dump(exclude_unset=True, exclude_none=True)
+        if placed := self._given.control.beside(Path.cwd()):  # the rig file will lie in another folder
+            sections["control"] |= placed
         tables = sections["boards"] = sections.get("boards") or [{}]
         places = [0 if table.get("port", "").startswith("socket://") else None for table in tables]
         with ExitStack() as stack:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
@@ -17,14 +18,16 @@ from pinchloop.drivers.discovery.registry import BUILT_IN, make_link
 from pinchloop.drivers.interface.board import BoardSpec
 from pinchloop.sim.boards import emulated_board
 from pinchloop.sim.boards.wire import WiredDriver
-from pinchloop.sim.replay.score import STEP_S, Means, Score
+from pinchloop.sim.replay.score import STEP_S, Means, Score, Scored
 from pinchloop.sim.traces import MAX_GAP_S, Trace
+from pinchloop.sim.world.coverage import Coverage
 from pinchloop.sim.world.crowd import INSTANT_S, Crowd
 from pinchloop.sim.world.radio import Radio
 from pinchloop.sim.world.sensors import Sensors
 from pinchloop.sim.world.truth import truth
 
 _STEPS_PER_LOOK = 250  # how often to report progress, write the timeline and look for a gap to skip
+_STEPS_PER_EVENT = 10  # of the truth, in a recording
 
 
 @dataclass(frozen=True)
@@ -92,8 +95,11 @@ class Replay:
 
     def __init__(self, rig: Rig, trace: Trace, timeline: TextIO | None = None, recorder: Journal | None = None) -> None:
         self._rig, self._trace, self._timeline = rig, trace, timeline
-        self._crowd, self._radio, self._score = Crowd(trace), Radio(rig), Score(rig, truth(rig, trace))
+        self._crowd, self._radio = Crowd(trace), Radio(rig)
         _check_fit(rig, trace, self._crowd)
+        self.score = Score(rig, truth(rig, trace), Coverage(rig, trace) if trace.csi else None)
+        if recorder is not None:
+            self.score.listeners.append(partial(_record_truth, recorder))
         parked, wiring = rig.geometry.parked_slots(), rig.wiring()
         self._drivers = [_Driver(spec, [parked[m] for m in guides], rig.emulator.seed) for guides, spec in wiring]
         self._order = np.argsort([m for guides, _ in wiring for m in guides]).tolist()
@@ -125,7 +131,7 @@ class Replay:
         """Of what has been played so far."""
         done = self._steps >= _steps_by(self._trace.duration_s)
         return Summary(
-            **asdict(self._score.means()),
+            **asdict(self.score.means()),
             moves=sum(board.moves for board in self.boards),
             travel_m=sum(board.travel_m for board in self.boards),
             duration_s=self._trace.duration_s if done else self.now_s,
@@ -143,7 +149,7 @@ class Replay:
                 due_s = self._act()
             self.now_s, self._steps = max(self.now_s, t_s), step + 1
             path.append(self.pinch_x_m(self.now_s))
-            self._score.sample(t_s, path[-1])
+            self.score.sample(t_s, path[-1])
         self._write(first, path)
 
     def _act(self) -> float:
@@ -156,9 +162,8 @@ class Replay:
                 except InputError as error:
                     runner.reject(str(error), now_s)
         if (state := runner.step()) is not None:
-            self.state, combiner = state, state["combiner"]
-            self._score.publish(state["mse"], combiner and list(map(complex, combiner["re"], combiner["im"])))
-            self._score.feedback.hear(state["transmit"], now_s)
+            self.state = state
+            self.score.hear(state, now_s)
         runner.tidy()
         return min(runner.wake_s, self._sensors.wake_s)
 
@@ -190,6 +195,17 @@ class Replay:
             for step, x_m in enumerate(self._radio.true_x_m(np.array(path)).tolist(), first):
                 cells = ("" if math.isnan(x) else str(round(x, 9)) for x in x_m)
                 self._timeline.write(f"{step * STEP_S:.3f},{','.join(cells)}\n")
+
+
+def _record_truth(recorder: Journal, scored: Scored) -> None:
+    firsts = np.arange(0, len(scored.t_s), _STEPS_PER_EVENT)
+    counts = np.diff(firsts, append=len(scored.t_s))
+    columns = {"span_s": (counts * STEP_S).tolist()}
+    for name in ("mse", "mse_parked", "mse_fixed_array", "mse_combiner"):
+        values = scored.figures.get(name)
+        columns[name] = [None] * len(firsts) if values is None else (np.add.reduceat(values, firsts) / counts).tolist()
+    for t_s, *event in zip(scored.t_s[firsts].tolist(), *columns.values(), strict=True):
+        recorder.note("truth", t_s, dict(zip(columns, event, strict=True)))
 
 
 def _steps_by(t_s: float) -> int:

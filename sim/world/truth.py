@@ -35,16 +35,25 @@ class Truth(Protocol):
 def truth(rig: Rig, trace: Trace) -> Truth:
     """A measured table says more than a position does, so it is the truth wherever a trace has one."""
     measured = not len(trace.t_s) or any(update.slots is None for _, update in trace.csi)
-    return _Recorded(rig, trace) if measured else _Modelled(rig, trace)
+    return _Recorded(rig, trace) if measured else Modelled(rig, Crowd(trace))
 
 
-def _parked_x_m(rig: Rig) -> FloatArray:
+def parked_x_m(rig: Rig) -> FloatArray:
     return np.array([xs[slot] for xs, slot in zip(rig.geometry.slot_x_m, rig.geometry.parked_slots(), strict=True)])
 
 
-class _Modelled:
-    def __init__(self, rig: Rig, trace: Trace) -> None:
-        self._crowd, self._radio, self._parked_x_m = Crowd(trace), Radio(rig), _parked_x_m(rig)
+class Presence(Protocol):
+    """As much of a `Crowd` as scoring needs."""
+
+    @property
+    def most_at_once(self) -> int: ...
+
+    def over(self, t_s: FloatArray) -> Iterator[tuple[slice, list[str], FloatArray]]: ...
+
+
+class Modelled:
+    def __init__(self, rig: Rig, crowd: Presence) -> None:
+        self._crowd, self._radio, self._parked_x_m = crowd, Radio(rig), parked_x_m(rig)
         self._oscillators = Oscillators(rig)
         self._batch = max(_BATCH_ENTRIES // (len(self._parked_x_m) * max(self._crowd.most_at_once, 1)), 1)
 
@@ -64,7 +73,7 @@ class _Recorded:
     the nearest one's row. A user is present from their first CSI, until MAX_GAP_S after their last."""
 
     def __init__(self, rig: Rig, trace: Trace) -> None:
-        self._geometry, self._amplitude, self._parked_x_m = rig.geometry, Radio(rig).amplitude, _parked_x_m(rig)
+        self._geometry, self._amplitude, self._parked_x_m = rig.geometry, Radio(rig).amplitude, parked_x_m(rig)
         self._csi, self._played = trace.csi, 0
         self._users: dict[str, tuple[float, ComplexArray]] = {}  # when each leaves, and their [M, L] entries
 

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import subprocess
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -44,9 +43,8 @@ def test_it_shares_a_rig_file_with_the_daemon_in_either_order(tmp_path, rig_file
     assert state["counters"]["updates"] == 0
 
 
-def test_several_boards_with_grbl_a_fault_and_users(tmp_path, rig_file, start_daemon):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        url = f"socket://127.0.0.1:{free.getsockname()[1]}"
+def test_several_boards_with_grbl_a_fault_and_users(tmp_path, rig_file, start_daemon, free_port):
+    url = f"socket://127.0.0.1:{free_port()}"
     boards = [{"driver": "grbl", "port": url, "waveguides": [0, 1]}, {"port": "second", "waveguides": [2, 3]}]
     path = rig_file(boards=boards, actuators={"kind": "sliding"})
     with emulating(path, "--fault", "1:limit:1", "--users", 3, boards=2, cwd=tmp_path) as ports:

@@ -112,7 +112,8 @@ def test_the_published_combiner_is_scored_from_when_it_is_published():
     rig, score = Rig(), Score(Rig(), truth(Rig(), standing((0, 1, PLACES))))
     rows = reference.channel_table(rig, PLACES)[:, 5]
     score.sample(0.0, [5.0] * 4)
-    score.publish(0.25, reference.combiner(rows).tolist())
+    weights = reference.combiner(rows)
+    score.hear({"mse": 0.25, "combiner": {"re": weights.real, "im": weights.imag}, "transmit": None}, 0.1)
     score.sample(0.5, [5.0] * 4)
     score.sample(1.5, [5.0] * 4)
     means = score.means()

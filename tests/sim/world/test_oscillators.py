@@ -72,7 +72,8 @@ def test_weights_worked_out_from_uncalibrated_csi_alone_undo_the_oscillators():
     (first,), (second,) = sensors.poll(0.0), sensors.poll(0.005)
     assert second.noise_var == pytest.approx([1e4] * 4)
     offset_hz = np.angle(second.gain[0] / first.gain[0]) / (2 * np.pi * 0.005)
-    score.feedback.hear(order(0.005, second.users, ROWS[0] / second.gain[0] * 100, [*-offset_hz]), 0.005)
+    transmit = order(0.005, second.users, ROWS[0] / second.gain[0] * 100, [*-offset_hz])
+    score.hear({"mse": None, "combiner": None, "transmit": transmit}, 0.005)
     for t_s in np.arange(0.01, 1, 0.01):
         score.sample(t_s, X_M)
     means, inverse = score.means(), np.linalg.inv(np.eye(3) + ROWS.conj().T @ ROWS)
