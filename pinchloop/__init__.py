@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from pinchloop.drivers.interface.board import BoardSpec as BoardSpec
     from pinchloop.drivers.interface.board import BoardStatus as BoardStatus
     from pinchloop.drivers.interface.board import Driver as Driver
+    from pinchloop.experiments.run import Run as Run
+    from pinchloop.experiments.run import replay as replay
     from pinchloop.sim.lab.emulator import Emulator as Emulator
     from pinchloop.sim.traces import Trace as Trace
     from pinchloop.sim.traces import read_trace as read_trace
@@ -30,12 +32,14 @@ _HOMES = {
     "Emulator": "pinchloop.sim.lab.emulator",
     "InputError": "pinchloop.controller.inputs.errors",
     "Rig": "pinchloop.controller.config.rig",
+    "Run": "pinchloop.experiments.run",
     "Solution": "pinchloop.controller.search",
     "State": "pinchloop.controller.messages.state",
     "Trace": "pinchloop.sim.traces",
     "channel_table": "pinchloop.controller.radio.channel",
     "combiner": "pinchloop.controller.radio.mse",
     "read_trace": "pinchloop.sim.traces",
+    "replay": "pinchloop.experiments.run",
     "solve": "pinchloop.controller.search",
 }
 __all__ = list(_HOMES)

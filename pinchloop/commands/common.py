@@ -77,3 +77,10 @@ def check_output(path: Path | None, force: bool, *others: Path | None) -> None:
         raise InputError(f"{path} exists. Choose another name, or pass --force to overwrite it.")
     if not path.parent.is_dir():
         raise InputError(f"There is no folder {path.parent}. Make it first.")
+
+
+def figure(value: float | None) -> str:
+    """A number for a table."""
+    if value is None:
+        return "none"
+    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 1000 else f"{value:.4g}"
