@@ -46,7 +46,7 @@ def conform(
             try:
                 probe.prepare()
                 ready = True
-                rule(probe)
+                _try(rule, probe)
             except Inapplicable as reason:
                 yield Verdict(name, "skipped", str(reason))
             except (Failure, OSError) as error:
@@ -58,3 +58,14 @@ def conform(
     finally:
         with suppress(Failure, OSError):
             probe.leave()
+
+
+def _try(rule: Callable[[Probe], None], probe: Probe) -> None:
+    """Tell a board that drops one frame from a board that is gone."""
+    try:
+        rule(probe)
+    except Silence:
+        seq = probe.seq
+        if probe.is_alive():
+            raise Failure(f"The frame with number {seq} got no answer, though the board answers others.") from None
+        raise

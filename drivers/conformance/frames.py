@@ -3,9 +3,9 @@
 import math
 from random import Random
 
-from pinchloop.drivers.conformance.probe import Probe, expect, require
+from pinchloop.drivers.conformance.probe import Failure, Probe, Silence, expect, require
 from pinchloop.drivers.serial.framing import MAX_ENCODED, VERSION, Frame, encode
-from pinchloop.drivers.serial.protocol import SEQ_MODULUS, Command, Result, State
+from pinchloop.drivers.serial.protocol import SEQ_MODULUS, Command, Reply, Result, State
 
 
 def identity_stays_the_same(probe: Probe) -> None:
@@ -20,9 +20,14 @@ def a_frame_may_come_in_pieces(probe: Probe) -> None:
 
 
 def frames_may_come_back_to_back(probe: Probe) -> None:
-    probe.port.write(probe.frame(Command.STOP) + probe.frame(Command.POLL)[1:])
-    answer = probe.answer()
-    require(answer and probe.status_in(answer).stopped, "Of a STOP and a POLL that share a zero, one was lost.")
+    probe.port.write(probe.frame(Command.IDENTIFY) + probe.frame(Command.POLL)[1:])
+    answer = probe.hear(lambda frame: (frame.type, frame.seq) == (Reply.STATUS, probe.seq), probe.patience_s)
+    require(answer, "Of an IDENTIFY and a POLL that share a zero, the POLL got no answer.")
+    require(
+        answer and probe.status_in(answer).result is Result.NOT_OPEN,
+        "Of an IDENTIFY and a POLL that share a zero, the POLL did not get NOT_OPEN. "
+        "Either the IDENTIFY was lost, or it did not close the board.",
+    )
 
 
 def a_frame_is_found_after_noise(probe: Probe) -> None:
@@ -120,9 +125,18 @@ def sequence_numbers_skip_and_wrap(probe: Probe) -> None:
     probe.seq = SEQ_MODULUS - 3
     probe.open()
     for skip in (0, 0, 0, SEQ_MODULUS // 2 - 2):
-        probe.seq += skip
-        probe.ask(0x7F, result=Result.BAD_COMMAND, what=f"Type 0x7f after number {probe.seq}")
-        probe.ask(Command.POLL, what=f"POLL after number {probe.seq}")
+        # Their results differ, so that a frame which is taken for a retry shows.
+        for command, result, gap in ((0x7F, Result.BAD_COMMAND, skip), (Command.POLL, Result.OK, 0)):
+            before, probe.seq = probe.seq, probe.seq + gap
+            frame = probe.frame(command)
+            step = f"Number {probe.seq} after {before} is new, as numbers count modulo {SEQ_MODULUS}"
+            try:
+                got = probe.status_in(probe.exchange(frame)).result
+            except Silence:
+                if probe.is_alive():
+                    raise Failure(f"{step}. The board dropped it as old.") from None
+                raise
+            require(got is result, f"{step}. Type 0x{command:02x} got {got.name} with it, not {result.name}.")
 
 
 RULES = (

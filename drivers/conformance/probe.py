@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from pinchloop.drivers.conformance.port import Port
 from pinchloop.drivers.interface.board import BoardSpec
+from pinchloop.drivers.interface.silence import StrayBytes
 from pinchloop.drivers.serial import problems
 from pinchloop.drivers.serial.exchange import HEARTBEAT_S
 from pinchloop.drivers.serial.framing import VERSION, Decoder, Frame, encode, line_time_s
@@ -76,7 +77,9 @@ class Probe:
         self.seq = 0
         self._decoder = Decoder()
         self._heard: deque[Frame] = deque()
+        self._stray = StrayBytes()
         self._line_s = line_time_s(100 + 20 * self.count, spec.baud)
+        self.patience_s = (_ANSWER_S + self._line_s) * slowdown
 
     def frame(self, command: int, body: bytes = b"", version: int = VERSION) -> bytes:
         """A frame with the next sequence number."""
@@ -94,15 +97,24 @@ class Probe:
                 if wanted(frame := self._heard.popleft()):
                     return frame
             left_s = end_s - self.port.now_s()
-            verdicts = self._decoder.feed(self.port.read(max(left_s, 0)))
+            if data := self.port.read(max(left_s, 0)):
+                self._stray.hear(data, self.port.now_s())
+            verdicts = self._decoder.feed(data)
             self._heard += [frame for frame in verdicts if isinstance(frame, Frame) and frame.type >= Reply.IDENTITY]
-            if left_s <= 0 and not self._heard:
+            if self._heard:
+                self._stray.clear()
+            elif left_s <= 0:
                 return None
 
     def answer(self, timeout_s: float | None = None) -> Frame | None:
         """The next frame that bears the present sequence number."""
-        timeout_s = (_ANSWER_S + self._line_s) * self.slowdown if timeout_s is None else timeout_s
+        timeout_s = self.patience_s if timeout_s is None else timeout_s
         return self.hear(lambda frame: frame.seq == self.seq and frame.type != Reply.BOOT, timeout_s)
+
+    def is_alive(self) -> bool:
+        """Whether it answers HALT, which needs no sequence number and no OPEN."""
+        self.port.write(self.frame(Command.HALT))
+        return self.answer() is not None
 
     def is_answered(self, data: bytes, seq: int) -> bool:
         """Whether bytes that deserve no answer get one."""
@@ -115,7 +127,7 @@ class Probe:
         self.port.write(data)
         while (frame := self.answer(_RETRY_S + self._line_s)) is None:
             if self.port.now_s() > end_s:
-                raise Silence(problems.no_answer(self.spec))
+                raise Silence(problems.no_answer(self.spec, self._stray.sample(self.port.now_s())))
             self.port.write(data + nudge)
         require(frame.version == VERSION, f"The board speaks protocol version {frame.version}, not {VERSION}.")
         return frame

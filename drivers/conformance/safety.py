@@ -10,8 +10,14 @@ from pinchloop.drivers.serial.protocol import SEQ_MODULUS, WATCHDOG_S, Command, 
 SILENT_HOST_S = 0.5
 
 
+def latch(probe: Probe) -> None:
+    """Fail for the right reason, before a later step can blame something else for lifting the stop."""
+    require(probe.ask(Command.STOP).stopped, "STOP did not latch: its answer lacks the stopped flag.")
+    require(probe.ask(Command.POLL).stopped, "STOP did not latch: the stopped flag was gone at the next POLL.")
+
+
 def a_stop_holds_until_resume(probe: Probe) -> None:
-    require(probe.ask(Command.STOP).stopped, "The answer to STOP lacks the stopped flag.")
+    latch(probe)
     probe.identify()
     require(probe.open().stopped, "IDENTIFY and OPEN lifted a stop.")
     probe.ask(Command.MOVE, probe.body(probe.far), Result.STOPPED, "MOVE after STOP")
@@ -23,6 +29,8 @@ def a_stop_holds_until_resume(probe: Probe) -> None:
 
 
 def a_stop_needs_no_number_or_open(probe: Probe) -> None:
+    latch(probe)
+    probe.ask(Command.RESUME)
     for age in (0, 100):
         probe.seq = (probe.seq - age) % SEQ_MODULUS
         probe.port.write(encode(Frame(Command.STOP, probe.seq)))
@@ -35,29 +43,59 @@ def a_stop_needs_no_number_or_open(probe: Probe) -> None:
 
 def halt_and_stop_brake_carriages(probe: Probe) -> None:
     need_carriages(probe)
-    for command in (Command.HALT, Command.STOP):
+    for command, wrong in ((Command.HALT, "set"), (Command.STOP, "did not latch")):
         set_off(probe)
         probe.ask(command)
         status = probe.rest()
         expect(status, State.IDLE, None, f"After {command.name} in motion")
-        require(status.stopped == (command is Command.STOP), f"After {command.name}, the stopped flag is wrong.")
+        require(status.stopped == (command is Command.STOP), f"{command.name} in motion {wrong} the stopped flag.")
     probe.ask(Command.RESUME)
     expect(probe.rest(), State.IDLE, None, "After RESUME")
     probe.go(probe.near)
 
 
-def a_silent_host_halts_carriages(probe: Probe) -> None:
-    need_carriages(probe)
-    set_off(probe)
+def await_watchdog(probe: Probe, busy: State, after: State) -> None:
+    """Fall silent, and fail unless a notice says in time that the watchdog has ended the state `busy`."""
     limit_s = SILENT_HOST_S * probe.slowdown
     end_s = probe.port.now_s() + limit_s
     while frame := probe.answer(end_s - probe.port.now_s()):
-        if State.MOVING not in (status := probe.status_in(frame)).states:
-            expect(status, State.IDLE, None, "After the host fell silent")
+        if busy not in (status := probe.status_in(frame)).states:
+            if busy is State.HOMING and not status.timed_out and probe.port.now_s() < end_s - limit_s + WATCHDOG_S:
+                raise Inapplicable("Homing ended before the watchdog was due. It should keep to OPEN's speed.")
+            expect(status, after, None, f"After the host fell silent on {busy.name} carriages")
             require(status.timed_out, "The watchdog halted the carriages without its flag.")
-            require(not probe.ask(Command.MOVE, probe.body(probe.near)).timed_out, "MOVE left the watchdog's flag.")
             return
-    raise Failure(f"No STATUS said that the carriages stand, within {limit_s:g} s of the last command.")
+    raise Failure(f"No STATUS said that the watchdog halted {busy.name} carriages, within {limit_s:g} s of silence.")
+
+
+def a_silent_host_halts_carriages(probe: Probe) -> None:
+    need_carriages(probe)
+    set_off(probe)
+    await_watchdog(probe, State.MOVING, State.IDLE)
+    require(not probe.ask(Command.MOVE, probe.body(probe.near)).timed_out, "MOVE left the watchdog's flag.")
+
+
+def a_silent_host_halts_homing(probe: Probe) -> None:
+    need_carriages(probe)
+    probe.go(probe.far)
+    probe.slow_down()
+    expect(probe.ask(Command.HOME, b"\1" * probe.count), State.HOMING, None, "In the answer to HOME")
+    await_watchdog(probe, State.HOMING, State.UNHOMED)
+
+
+def the_watchdog_runs_while_closed(probe: Probe) -> None:
+    """A new host's greetings close the board, and must not keep the last host's motion going."""
+    need_carriages(probe)
+    for command, body in ((Command.IDENTIFY, b""), (Command.OPEN, probe.settings.pack())):
+        probe.open()
+        probe.go(probe.near)
+        set_off(probe)
+        end_s = probe.port.now_s() + SILENT_HOST_S * probe.slowdown
+        while probe.port.now_s() < end_s:
+            probe.port.write(probe.frame(command, body))
+            probe.pause(HEARTBEAT_S)
+        status = probe.status_in(probe.exchange(probe.frame(Command.POLL)))  # a closed board sends no notice
+        expect(status, State.IDLE, None, f"The watchdog did not act while closed. After {command.name} in motion")
 
 
 def noise_does_not_feed_the_watchdog(probe: Probe) -> None:
@@ -110,6 +148,8 @@ RULES = (
     a_stop_needs_no_number_or_open,
     halt_and_stop_brake_carriages,
     a_silent_host_halts_carriages,
+    a_silent_host_halts_homing,
+    the_watchdog_runs_while_closed,
     noise_does_not_feed_the_watchdog,
     polls_feed_the_watchdog,
     a_lost_carriage_stays_until_homed,

@@ -4,14 +4,15 @@ import os
 import re
 import select
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
-from pinchloop.drivers.discovery.registry import open_driver
+from pinchloop.drivers.discovery.registry import BUILT_IN, open_driver
 from pinchloop.drivers.interface.board import BoardSpec, BoardStatus, Driver
 from pinchloop.drivers.interface.link_driver import LinkDriver
 from pinchloop.drivers.serial import problems
@@ -30,6 +31,11 @@ class Finding(NamedTuple):
     text: str
 
 
+class Diagnosis(NamedTuple):
+    findings: list[Finding]
+    reported_id: str | None
+
+
 @runtime_checkable
 class SelfDescribing(Protocol):
     """A link that can tell more than its status."""
@@ -37,22 +43,42 @@ class SelfDescribing(Protocol):
     @property
     def round_trip_s(self) -> float | None: ...
 
+    @property
+    def reported_id(self) -> str | None:
+        """What tells the board from its like, unless that is still the firmware's default."""
+
     def describe(self) -> list[str]:
         """What the board is, in a few lines. A line may start with "Warning: "."""
 
 
-def examine(spec: BoardSpec) -> list[Finding]:
+def examine(spec: BoardSpec) -> Diagnosis:
     """Raises ValueError for a driver or a port that could never work."""
     with closing(open_driver(replace(spec, auto_home=False))) as driver:
         link = driver.link if isinstance(driver, LinkDriver) and isinstance(driver.link, SelfDescribing) else None
         trips_s = {link.round_trip_s for _ in _watch(driver) if link and driver.status.online}
         status, lines = driver.status, link.describe() if link else []
+        reported_id = link.reported_id if link and status.online else None
     findings = list(_port(spec, status))
     for line in lines:
         findings.append(Finding("warning" if line.startswith(_WARNING) else "ok", line.removeprefix(_WARNING)))
     if status.online and (measured_s := [trip_s for trip_s in trips_s if trip_s is not None]):
         findings += _round_trip(spec, median(measured_s))
-    return [*findings, *_condition(spec, status)]
+    return Diagnosis([*findings, *_condition(spec, status)], reported_id)
+
+
+def compare_ids(specs: Sequence[BoardSpec], reported_ids: Sequence[str | None]) -> Iterator[Finding]:
+    """Whether swapped cables would be noticed. Boards of different drivers cannot pass for each other."""
+    alike: dict[tuple[str, str | None], list[str]] = defaultdict(list)
+    for spec, reported in zip(specs, reported_ids, strict=True):
+        if spec.driver in BUILT_IN:
+            alike[spec.driver, reported if spec.board_id is None else str(spec.board_id)].append(spec.name)
+    for (driver, board_id), names in alike.items():
+        if len(names) > 1 and board_id is not None:
+            how = "Flash each with its own BOARD_ID" if driver == "serial" else "Label each with `$I=`"
+            harm = f"{' and '.join(names)} share board_id {board_id}, so swapped cables would go unnoticed."
+            yield Finding("fault", f"{harm} {how}, and list it in the rig file.")
+    if len(specs) > 1 and any(spec.board_id is None and spec.driver in BUILT_IN for spec in specs):
+        yield Finding("warning", "Give each board a board_id of its own, or swapped cables may go unnoticed.")
 
 
 def _watch(driver: Driver) -> Iterator[None]:
@@ -63,7 +89,7 @@ def _watch(driver: Driver) -> Iterator[None]:
         driver.poll(now_s - start_s)
         yield
         status = driver.status
-        if (news := (status.online, not status.online and status.problem is None)) != known:
+        if (news := (status.online, status.reaching)) != known:
             known, since_s = news, now_s
         if (status.online or status.problem) and now_s >= since_s + WATCH_S:
             return

@@ -3,7 +3,6 @@
 from importlib.metadata import entry_points
 
 from pinchloop.drivers.interface.board import BoardSpec, Driver, Link
-from pinchloop.drivers.ports.driver import PortDriver
 from pinchloop.drivers.serial.link import SerialLink
 
 BUILT_IN = ("serial", "grbl")
@@ -25,6 +24,8 @@ def make_link(spec: BoardSpec) -> Link:
 def open_driver(spec: BoardSpec) -> Driver:
     """A driver that waits for its board. Raises ValueError for an unknown name or an unusable port."""
     if spec.driver in BUILT_IN:
+        from pinchloop.drivers.ports.driver import PortDriver  # needs termios, which a replay on Windows lacks
+
         return PortDriver(spec, make_link(spec))
     offered = entry_points(group=ENTRY_POINTS)
     if spec.driver not in offered.names:

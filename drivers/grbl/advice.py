@@ -15,6 +15,12 @@ def describe(stage: Stage) -> list[str]:
     profile, spec = stage.profile, stage.spec
     lines = [f"{profile.firmware} {profile.version}" + (f', labelled "{profile.label}"' if profile.label else "")]
     warnings = [f"${n}=0: {harm}." for n, harm in _SWITCHES.items() if profile.settings.get(n) == 0]
+    if unguarded := ", ".join(profile.without_soft_limits):
+        warnings.append(f"soft_limits is false for {unguarded}: {_SWITCHES[survey.SOFT_LIMITS]}.")
+    if (idle_ms := profile.settings.get(survey.IDLE_DELAY_MS, 255)) != 255:
+        warnings.append(f"$1={idle_ms:g}: the motors are off at rest, so a carriage can slip unseen. Set $1=255.")
+    if spare := spare_axes_advice(stage):
+        warnings.append(spare)
     if profile.starts_unlocked:
         warnings.append("$22 lets the board move before it is homed. Add 4 to it.")
     for m, axis in enumerate(stage.axes):
@@ -23,10 +29,23 @@ def describe(stage: Stage) -> list[str]:
         needs = {
             survey.MAX_RATE_MM_MIN: (60_000 * spec.speed_m_s, "mm/min of speed_m_s"),
             survey.ACCEL_MM_S2: (1000 * spec.accel_m_s2, "mm/s² of accel_m_s2"),
-            survey.TRAVEL_MM: (abs(last_mm - first_mm), "mm between the end slots"),
         }
         for first, (needed, what) in needs.items():
             if (value := profile.per_axis(first, axis)) and value < 0.999 * needed:
                 number = first + profile.axes.index(axis)
                 warnings.append(f"${number}={value:g} for axis {axis} is less than the {needed:g} {what}.")
     return lines + [f"Warning: {warning}" for warning in warnings]
+
+
+def spare_axes_advice(stage: Stage) -> str | None:
+    """Homing fails on an axis that has no motor or switch, and `$H` may well include some that the rig does not use."""
+    profile = stage.profile
+    spare = ", ".join(axis for axis in profile.homing_axes if axis not in stage.axes)
+    if not spare:
+        return None
+    if profile.firmware == "grblHAL":
+        return f"`$H` also homes {spare}, which the rig does not use. If nothing is wired there, change $44 to $49."
+    return (
+        f"Stock Grbl also homes {spare}, which the rig does not use. If nothing is wired there, "
+        "build Grbl with only the rig's axes in HOMING_CYCLE_0 and HOMING_CYCLE_1."
+    )

@@ -1,11 +1,14 @@
 """Whether a Grbl board's position can be trusted, and the homing that restores it. `$X` is never a way out."""
 
 import re
+from collections.abc import Sequence
 from enum import Enum, auto
 
 from pinchloop.drivers.grbl import survey, wire
+from pinchloop.drivers.grbl.advice import spare_axes_advice
 from pinchloop.drivers.grbl.position import Coordinates, is_origin
 from pinchloop.drivers.grbl.session import Answer
+from pinchloop.drivers.grbl.stage import Stage
 from pinchloop.drivers.grbl.survey import Profile
 from pinchloop.drivers.interface.board import BoardSpec
 
@@ -13,6 +16,7 @@ _AUTO_HOMES = 3  # in a row, with no slot reached in between
 _SHORTEST_S = 0.2
 _IDLE_REPORTS = 6
 _OTHER_COMMAND = re.compile(r"Unlocked|\[HLP|\[VER")  # `$H` is one damaged byte from `$X`, `$` and `$I`
+_HOMED = re.compile(r"\[MSG: ?Homed:([A-Z]+)\]")
 
 
 class Phase(Enum):
@@ -33,6 +37,8 @@ class Homing:
         self.phase = Phase.OFF
         self.zero_expected = True
         """Whether all axes may read zero. Otherwise that is a reboot, which need not show in any other way."""
+        self.announced: str | None = None
+        """The axes that FluidNC said it had homed, at the last `$H`."""
         self._spec = spec
         self._auto_homes = 0
         self._refusal: str | None = None
@@ -78,6 +84,12 @@ class Homing:
             self.phase, self.lost = Phase.OFF, self._lost_before
         else:
             self.phase = Phase.ANSWERED
+            self.announced = "".join(_HOMED.findall("\n".join(answer.lines))) or None
+
+    def hear_profile(self, profile: Profile, axes: Sequence[str]) -> None:
+        self.zero_expected &= not profile.starts_unlocked
+        if unhomed := [axis for axis in axes if axis in profile.unhomed and axis not in profile.left_out]:
+            self.lost = self.lost or f"it reports that {', '.join(unhomed)} must be homed"
 
     def hear_state(self, state: str) -> None:
         if state == "Home":
@@ -112,8 +124,8 @@ class Homing:
         self.hear_banner(moving)
         self.wanted = False
 
-    def problem(self, profile: Profile) -> str | None:
-        name = self._spec.name
+    def problem(self, stage: Stage) -> str | None:
+        name, profile = self._spec.name, stage.profile
         if self.running:
             return f"{name} is homing."
         cure = "Clear the rails, then run `pinchloop ctl home`."
@@ -121,6 +133,8 @@ class Homing:
             cure = (
                 "Fit limit switches and set $22=1, or power it up with every carriage at zero and restart the daemon."
             )
+        elif self.lost == wire.explain("ALARM:9") and (spare := spare_axes_advice(stage)):
+            cure = f"{spare} {cure}"
         facts = [f"has lost its position: {self.lost}"] if self.lost else []
         facts += [f"would not home: {self._refusal}"] if self._refusal else []
         return f"{name} {', and '.join(facts)}. {cure}" if facts else None

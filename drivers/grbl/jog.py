@@ -1,12 +1,16 @@
 """One jog under watch, and the record of jogs that went nowhere."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from pinchloop.drivers.grbl.stage import Stage
+from pinchloop.drivers.grbl.wire import Report
 
 _START_S = 0.3  # FluidNC says `ok` before it leaves Idle
 _TRIES_TOGETHER, _TRIES = 2, 6
+_SLOWED = 0.9  # of the highest speed so far
+_NEARLY = 0.02  # of the way: a jog that is cancelled while it brakes for its goal ends within this
 
 
 class Jog:
@@ -24,13 +28,46 @@ class Jog:
         self.cancelled = False
         self.withdrawn = False
         """Cancelled by an order, through no fault of its own."""
+        self.looked = False
+        """Whether the board has been asked for its status since the jog was cancelled."""
+        self.cancel_sent = False
+        self._top_feed, self._slowed = 0.0, False
         self._stage, self.start_mm = stage, start_mm
         self.goal_mm = [stage.slot_mm(m, slots[m]) if m in slots else at for m, at in enumerate(start_mm)]
-        self._overdue_s = now_s + 2 * duration_s + 2
+        self.overdue_s = now_s + 2 * duration_s + 2
+
+    def wants_cancel(self, *, at_once: bool) -> bool:
+        """Whether a cancel goes with this poll. One poll goes first, since our cancel would mask a feed hold."""
+        due = self.cancelled and (self.looked or at_once)
+        self.looked |= self.cancelled
+        return due
+
+    def hear(self, report: Report, at_mm: Sequence[float] | None) -> None:
+        self.seen_moving |= report.state == "Jog"
+        if self.cancel_sent:
+            return
+        if report.state == "Idle":
+            self._slowed |= at_mm not in (None, self.start_mm)
+        elif report.feed is not None:
+            self._slowed |= report.feed < _SLOWED * self._top_feed
+            self._top_feed = max(self._top_feed, report.feed)
 
     def astray(self, at_mm: Sequence[float], now_s: float) -> bool:
         """Whether the board is doing something else than the line said: a carriage is off its way, or far too slow."""
-        return now_s > self._overdue_s or any(
+        return now_s > self.overdue_s or self._is_off_its_way(at_mm)
+
+    def was_halted(self, rest_mm: Sequence[float]) -> bool:
+        """Whether it ended short, and not by our doing. Grbl tells of a feed hold in a jog in no other way."""
+        if rest_mm == self.start_mm or self._is_off_its_way(rest_mm):
+            return False
+        if self.cancel_sent:
+            short = math.dist(rest_mm, self.goal_mm) > _NEARLY * math.dist(self.start_mm, self.goal_mm)
+            if not (self._slowed and short):
+                return False
+        return not all(self._stage.is_at(m, slot, rest_mm[m]) for m, slot in self.slots.items())
+
+    def _is_off_its_way(self, at_mm: Sequence[float]) -> bool:
+        return any(
             abs(at - (start + goal) / 2) > abs(goal - start) / 2 + self._stage.tolerance_mm(m, at)
             for m, (start, goal, at) in enumerate(zip(self.start_mm, self.goal_mm, at_mm, strict=True))
         )
@@ -54,6 +91,10 @@ class Setbacks:
         self.failed: dict[tuple[int, int], str] = {}
         """Why each (waveguide, slot) was given up."""
         self._tries: Counter[tuple[int, int]] = Counter()
+
+    def clear(self) -> None:
+        self.failed.clear()
+        self._tries.clear()
 
     def choose(self, wanted: Mapping[int, int]) -> dict[int, int]:
         """What to try next. Grbl refuses a line as a whole, so suspects go last, alone and in turn."""

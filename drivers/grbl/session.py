@@ -18,6 +18,11 @@ class Answer:
     verdict: str | None
     lines: list[str]
 
+    @property
+    def accepted(self) -> list[str]:
+        """The lines, if they are the whole reply to a question that was understood."""
+        return self.lines if self.verdict == "ok" else []
+
 
 @dataclass(frozen=True)
 class Alarm:

@@ -39,16 +39,30 @@ class Stage(Rails):
         super().__init__(spec)
         self.profile = profile
 
-    @property
-    def impostor(self) -> str | None:
-        """What to say if this is not the board that the rig file names."""
-        spec, label = self.spec, self.profile.label
-        if spec.board_id is None or label == str(spec.board_id):
+    def refusals(self, announced: str | None) -> dict[int, str]:
+        """Why each waveguide that must not move must not. `announced`: the axes that `$H` last said it had homed"""
+        found = {}
+        for m, axis in enumerate(self.axes):
+            if why := self._never_homed(axis, announced) or self._too_short(m, axis):
+                found[m] = f"{self.spec.name} will not move axis {axis}: {why}"
+        return found
+
+    def _never_homed(self, axis: str, announced: str | None) -> str | None:
+        if axis not in self.profile.left_out and (announced is None or axis in announced):
             return None
-        command = "$Firmware/Build" if self.profile.firmware == "FluidNC" else "$I"
+        cure = f"set axes/{axis.lower()}/homing/cycle to 1 or more"
+        if self.profile.firmware == "grblHAL":
+            cure = f"add {1 << self.profile.axes.index(axis)} to one of the homing phases, $44 to $49"
+        return f"`$H` does not home it, so its position is unknown. Fit it with a limit switch, and {cure}."
+
+    def _too_short(self, waveguide: int, axis: str) -> str | None:
+        needed_mm = abs(self.slot_mm(waveguide, -1) - self.slot_mm(waveguide, 0))
+        if (travel_mm := self._setting(survey.TRAVEL_MM, waveguide)) is None or needed_mm <= travel_mm + 0.01:
+            return None
+        number = survey.TRAVEL_MM + self.profile.axes.index(axis)
         return (
-            f'{spec.name} should have board_id {spec.board_id}, but the board on {spec.port} is labelled "{label}". '
-            f"Check the ports, or label it with {command}={spec.board_id}."
+            f"its slots span {needed_mm:g} mm, but its travel is {travel_mm:g} mm (${number}). "
+            "Shorten the waveguide in the rig file, or correct that setting."
         )
 
     def misfit(self, axis_count: int) -> str | None:

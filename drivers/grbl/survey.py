@@ -3,19 +3,34 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import Self
 
-REPORT_INCHES, SOFT_LIMITS, HARD_LIMITS, HOMING, HOMING_SEEK_MM_MIN = 13, 20, 21, 22, 25
+from pinchloop.drivers.grbl.session import Answer
+
+IDLE_DELAY_MS, REPORT_INCHES, SOFT_LIMITS, HARD_LIMITS, HOMING, HOMING_SEEK_MM_MIN = 1, 13, 20, 21, 22, 25
+HOMING_PHASES = range(44, 50)
+"""grblHAL's: each is a mask of the axes that home together."""
 # One setting per axis, from these numbers up.
 STEPS_PER_MM, MAX_RATE_MM_MIN, ACCEL_MM_S2, TRAVEL_MM = 100, 110, 120, 130
 
 AXES = "XYZABCUVW"
-_FACT = re.compile(r"\[VER:.*\]|\[FIRMWARE:grblHAL\]|\[AXS:\d:[A-Z]+\]|\$(13|2[0125]|1[0-3]\d)=-?\d{1,9}(\.\d+)?")
+_IDENTITY = r"\[(VER):(.*)\]|\[(FIRMWARE):(grblHAL)\]|\[(AXS):\d:([A-Z]+)\]"
+_SETTING = r"\$(1|13|2[0125]|4[4-9]|1[0-3]\d)=(-?\d{1,9}(?:\.\d+)?)"
+_HOMED = r"\[(HOME):[-\d.,]+:(\d{1,3})\]"
+_CONFIGURED = r"\$(/axes/\w/[\w/]+)=(-?\d|true|false)"
+
+
+def _facts(pattern: str, lines: Sequence[str]) -> dict[str, str]:
+    """Each alternative of `pattern` has two groups: a name and a value."""
+    matches = filter(None, (re.fullmatch(pattern, line) for line in lines))
+    return {match[last - 1]: match[last] for match in matches if (last := match.lastindex)}
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The answers to `$I` and `$$`."""
+    """The answers to `$I` and `$$`, and to what grblHAL and FluidNC can be asked besides."""
 
     firmware: str
     version: str
@@ -24,19 +39,59 @@ class Profile:
     axes: str
     """Axis letters, in the order of a report's coordinates."""
     settings: Mapping[int, float]
+    extras: Mapping[str, str]
 
     @classmethod
     def parse(cls, lines: Sequence[str]) -> Self:
-        facts = dict(line[1:-1].split(":", 1) for line in lines if _FACT.fullmatch(line) and line[0] == "[")
-        pairs = (line[1:].split("=") for line in lines if _FACT.fullmatch(line) and line[0] == "$")
+        facts = _facts(_IDENTITY, lines)
         version, _, label = facts.get("VER", "").partition(":")
         return cls(
             firmware="FluidNC" if "FluidNC" in version else facts.get("FIRMWARE", "Grbl"),
             version=version.rpartition("FluidNC")[2].strip(),
             label=label.strip(),
-            axes=facts.get("AXS", AXES).rpartition(":")[2],
-            settings={int(number): float(value) for number, value in pairs},
+            axes=facts.get("AXS", AXES),
+            settings={int(number): float(value) for number, value in _facts(_SETTING, lines).items()},
+            extras=_facts(f"{_HOMED}|{_CONFIGURED}", lines),
         )
+
+    @property
+    def can_home(self) -> bool:
+        return bool(int(self.settings.get(HOMING, 0)) & 1)
+
+    @property
+    def homing_axes(self) -> str:
+        """The axes that `$H` homes, where we can tell. Grbl's are compiled in, so those are a stock build's."""
+        if not self.can_home or self.firmware == "FluidNC":
+            return ""
+        if self.firmware == "Grbl":
+            return "XYZ"
+        return self._named(reduce(or_, (int(self.settings.get(number, 0)) for number in HOMING_PHASES)))
+
+    @property
+    def left_out(self) -> str:
+        """The axes that `$H` is known to pass over, though it answers `ok`."""
+        if not self.can_home:
+            return ""
+        if self.firmware == "grblHAL" and HOMING_PHASES[0] in self.settings:
+            return "".join(axis for axis in self.axes if axis not in self.homing_axes)
+        asked = (axis for axis in self.axes if self._configured(axis, "soft_limits"))
+        return "".join(axis for axis in asked if self._configured(axis, "homing/cycle") in (None, "0", "-1"))
+
+    @property
+    def unhomed(self) -> str:
+        """The axes that grblHAL reported as not homed."""
+        return self._named(~int(self.extras["HOME"])) if "HOME" in self.extras else ""
+
+    @property
+    def without_soft_limits(self) -> str:
+        """FluidNC's, but for X, which `$20` tells of."""
+        return "".join(axis for axis in self.axes[1:] if self._configured(axis, "soft_limits") == "false")
+
+    def _named(self, mask: int) -> str:
+        return "".join(axis for index, axis in enumerate(self.axes) if mask >> index & 1)
+
+    def _configured(self, axis: str, key: str) -> str | None:
+        return self.extras.get(f"/axes/{axis.lower()}/{key}")
 
     @property
     def starts_unlocked(self) -> bool:
@@ -63,30 +118,42 @@ class Survey:
     Two damaged answers could agree on their facts by lacking the same one.
     """
 
-    def __init__(self) -> None:
-        self._questions = ["$I", "$$"]
+    def __init__(self, axes: Sequence[str]) -> None:
+        self._axes = axes
+        self._questions = {"$I": _IDENTITY, "$$": _SETTING}
+        """Those still to ask, with the form of their facts."""
         self._answers: list[Sequence[str]] = []
         self._agreed: list[str] = []
 
     @property
     def question(self) -> str:
-        return self._questions[0]
+        return next(iter(self._questions))
 
-    def hear(self, lines: Sequence[str]) -> Profile | None:
-        """Take the reply to `question`. Returns the profile once it is complete."""
-        facts = _facts(lines)
-        if not facts or facts[0].startswith("$") != (self.question == "$$"):  # or the late reply to the other question
+    def hear(self, answer: Answer) -> Profile | None:
+        """Returns the profile once it is complete."""
+        question, lines = self.question, answer.accepted
+        pattern = self._questions[question]
+        facts = _facts(pattern, lines)
+        if answer.question != question or answer.verdict is None or (not facts and question in ("$I", "$$")):
             return None
-        if lines not in self._answers and [*map(_facts, self._answers)].count(facts) < 3:
+        alike = sum(_facts(pattern, earlier) == facts for earlier in self._answers)
+        if not (facts and lines in self._answers) and alike < 3:
             self._answers = [*self._answers[-31:], lines]
             return None
-        self._agreed += facts
-        self._questions.pop(0)
-        return None if self._questions else Profile.parse(self._agreed)
+        self._agreed += [line for line in lines if re.fullmatch(pattern, line)]
+        self._answers = []
+        del self._questions[question]
+        profile = Profile.parse(self._agreed)
+        if question == "$$":
+            self._questions = self._further_questions(profile)
+        return None if self._questions else profile
 
-
-def _facts(lines: Sequence[str]) -> list[str]:
-    return [line for line in lines if _FACT.fullmatch(line)]
+    def _further_questions(self, profile: Profile) -> dict[str, str]:
+        """Which axes home. A board may have no answer to these."""
+        if profile.firmware == "FluidNC":
+            keys = (f"$/axes/{axis.lower()}/{key}" for axis in self._axes for key in ("soft_limits", "homing/cycle"))
+            return {key: rf"\$({key[1:]})=(-?\d|true|false)" for key in keys}
+        return {"$#": _HOMED} if profile.firmware == "grblHAL" and profile.can_home else {}
 
 
 def work_offset_mm(profile: Profile, lines: Sequence[str]) -> tuple[float, ...] | None:

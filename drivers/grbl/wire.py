@@ -14,6 +14,8 @@ _REPORT = re.compile(
     rf"<(Idle|Run|Jog|Home|Alarm|Hold|Door|Check|Sleep|Tool)(?::(\d+))?\|([MW])Pos:({_NUMBERS})(\|[^<>]*)?>"
 )
 _OFFSET = re.compile(rf"\|WCO:({_NUMBERS})(?:\||$)")
+_FEED = re.compile(r"\|FS?:(\d{1,9}(?:\.\d+)?)")
+_PINS = re.compile(r"\|Pn:([A-Z]+)")
 
 _ALARMS = {
     "1": "a limit switch tripped",
@@ -41,19 +43,25 @@ class Report:
     in_work_frame: bool
     coordinates: tuple[str, ...]
     work_offset: tuple[str, ...] | None
+    feed: float | None
+    """The present speed, in whichever unit the board reports."""
+    pins: str
+    """A letter for each input that is active. H is the feed-hold button."""
 
     @classmethod
     def parse(cls, line: str) -> Self | None:
         if not (match := _REPORT.fullmatch(line)):
             return None
         state, detail, frame, numbers, rest = match.groups()
-        offset = _OFFSET.search(rest or "")
+        offset, feed, pins = (field.search(rest or "") for field in (_OFFSET, _FEED, _PINS))
         return cls(
             state=state,
             braking=(state, detail) in {("Hold", "1"), ("Door", "2"), ("Door", "3")},
             in_work_frame=frame == "W",
             coordinates=tuple(numbers.split(",")),
             work_offset=tuple(offset[1].split(",")) if offset else None,
+            feed=float(feed[1]) if feed else None,
+            pins=pins[1] if pins else "",
         )
 
 

@@ -104,6 +104,13 @@ def permit_auto_home(driver: Driver, permitted: bool) -> None:
 class Link(Pinches, Protocol):
     """One board's wire protocol, without I/O: a port or an emulated line carries its bytes."""
 
+    @property
+    def unanswered(self) -> bool:
+        """Whether it has given up waiting for an answer on an open port. It still asks."""
+
+    def may_be_moving(self, now_s: float) -> bool:
+        """Whether motion that only the link can halt may still go on, so that it must not fall silent."""
+
     def permit_auto_home(self, permitted: bool) -> None: ...
 
     def opened(self, now_s: float) -> None: ...

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pinchloop.drivers.interface.board import BoardStatus, Link
+from pinchloop.drivers.interface.silence import Revival
 
 
 class LinkDriver:
@@ -10,6 +11,7 @@ class LinkDriver:
 
     def __init__(self, link: Link) -> None:
         self.link = link
+        self._revival = Revival()
 
     @property
     def status(self) -> BoardStatus:
@@ -20,6 +22,7 @@ class LinkDriver:
 
     def stop(self) -> None:
         self.link.stop()
+        self._revival.restart()
 
     def resume(self) -> None:
         self.link.resume()
@@ -29,3 +32,10 @@ class LinkDriver:
 
     def permit_auto_home(self, permitted: bool) -> None:
         self.link.permit_auto_home(permitted)
+
+    @property
+    def _link_wake_s(self) -> float:
+        return self.link.wake_s if self._revival.quiet_until_s is None else self._revival.quiet_until_s
+
+    def _transmit(self, now_s: float) -> bytes:
+        return self.link.transmit(now_s) if self._revival.quiet_until_s is None else b""

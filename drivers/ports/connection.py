@@ -67,6 +67,7 @@ class Connection:
     def __init__(self, spec: BoardSpec) -> None:
         self._port = serial.serial_for_url(spec.port, spec.baud, timeout=_RELAY_WAIT_S, exclusive=True)
         self._near: socket.socket | None = None
+        self._modes: object = None
         try:
             if type(self._port) is serial.Serial:
                 self.fd = self._tune_terminal()
@@ -78,6 +79,13 @@ class Connection:
         except PORT_ERRORS:
             self._port.close()
             raise
+
+    def is_as_opened(self) -> bool:
+        """Whether a terminal still has our settings. `stty`, or a modem manager's probe, changes them under us."""
+        try:
+            return self._modes is None or termios.tcgetattr(self.fd) == self._modes
+        except termios.error:
+            return True  # it is gone, as the next read will show
 
     def close(self, *, discard: bool) -> None:
         """With `discard`, drop what is still unsent: it is stale, and a blocked port would wait for it."""
@@ -98,6 +106,7 @@ class Connection:
         modes[2] &= ~termios.HUPCL  # DTR stays up after closing, so the next opening does not restart the board
         modes[6][termios.VMIN] = 1  # an empty read now means that the port is gone, not that it is quiet
         termios.tcsetattr(fd, termios.TCSANOW, modes)
+        self._modes = termios.tcgetattr(fd)
         return fd
 
     def _tune_socket(self) -> int:

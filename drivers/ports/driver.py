@@ -17,6 +17,8 @@ BLOCKED_S = 0.5
 _CHECK_S = 0.005
 """How often to look whether the port has opened, or takes bytes again."""
 _CLOSE_S = 0.15
+_INSPECT_S = 0.5
+"""How often to look whether the port's settings have changed."""
 
 
 class PortDriver(LinkDriver):
@@ -28,7 +30,8 @@ class PortDriver(LinkDriver):
         self._spec = spec
         self._connection: Connection | None = None
         self._unsent = b""
-        self._now_s = self._wrote_s = 0.0
+        self._now_s = self._wrote_s = self._inspected_s = 0.0
+        self._link_is_open = False
         self._news: SimpleQueue[Connection | str] = SimpleQueue()
         self._closing = threading.Event()
         self._handover = threading.Lock()
@@ -36,9 +39,9 @@ class PortDriver(LinkDriver):
 
     @property
     def wake_s(self) -> float:
-        if self._connection is None or self._unsent:
-            return min(self.link.wake_s, self._now_s + _CHECK_S)
-        return self.link.wake_s
+        if self._connection is None:
+            return self._now_s + _CHECK_S
+        return min(self._link_wake_s, self._now_s + _CHECK_S) if self._unsent else self._link_wake_s
 
     def fileno(self) -> int | None:
         return None if self._connection is None else self._connection.fd
@@ -56,11 +59,19 @@ class PortDriver(LinkDriver):
         connection = self._connection or self._await_port()
         if connection is None:
             return
+        if now_s >= self._inspected_s + _INSPECT_S:
+            self._inspected_s = now_s
+            if not connection.is_as_opened():
+                self._lose("had its settings changed. Check that no other program uses it")
+                return
         try:
             self._read(connection.fd)
+            if self._revival.follow(self.link, now_s):
+                self._reopen()  # the link is not told: it goes on asking, and keeps its problem
+                return
             if not self._unsent:
                 self._wrote_s = now_s
-            self._unsent += self.link.transmit(now_s)
+            self._unsent += self._transmit(now_s)
             if self._unsent:
                 self._write(connection.fd)
         except TimeoutError:
@@ -106,8 +117,16 @@ class PortDriver(LinkDriver):
                 raise TimeoutError from None
 
     def _lose(self, why: str) -> None:
+        self._tell_closed(f"{self._spec.name}: {self._spec.port} {why}.")
+        self._reopen()
+
+    def _tell_closed(self, reason: str) -> None:
+        self._link_is_open = False
+        self._revival.restart()
+        self.link.closed(reason)
+
+    def _reopen(self) -> None:
         lost, self._connection, self._unsent = self._connection, None, b""
-        self.link.closed(f"{self._spec.name}: {self._spec.port} {why}.")
         self._start_opener(lost)
 
     def _await_port(self) -> Connection | None:
@@ -116,10 +135,12 @@ class PortDriver(LinkDriver):
         while not self._news.empty():
             news = self._news.get()
             if isinstance(news, str):
-                self.link.closed(news)
+                self._tell_closed(news)
             else:
                 self._connection = news
-                self.link.opened(self._now_s)
+        if self._connection is not None and not self._link_is_open:
+            self._link_is_open = True
+            self.link.opened(self._now_s)
         return self._connection
 
     def _start_opener(self, lost: Connection | None) -> None:

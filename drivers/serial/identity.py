@@ -18,13 +18,21 @@ def identity_of(spec: BoardSpec) -> Identity:
     return Identity(spec.board_id or 0, spec.kind, *limits, ranges)
 
 
-def misfit(spec: BoardSpec, found: Identity) -> str | None:
-    """Why the board that answered cannot serve as the rig file's, with the cure. None if it can."""
+def misfit(spec: BoardSpec, found: Identity, accepted_id: int | None = None) -> str | None:
+    """Why the board that answered cannot serve as the rig file's, with the cure. None if it can.
+
+    accepted_id: that of the board which served on this port before
+    """
     wanted = identity_of(spec)
     board = f"{spec.name} on {spec.port}" if spec.port else spec.name
     cure = "Check that the right board is on this port, and that its firmware and the rig file agree."
     if spec.board_id is not None and found.board_id != spec.board_id:
         return f"{board} has board_id {found.board_id}, but the rig file says {spec.board_id}. {cure}"
+    if accepted_id not in (None, found.board_id):
+        return (
+            f"{board} had board_id {accepted_id}, and now has {found.board_id}. "
+            "Swap the cables back. If the board was replaced, restart the daemon."
+        )
     if found.kind != wanted.kind:
         return f"{board} is {found.kind}, but the rig file says {wanted.kind}. {cure}"
     if len(found.ranges) != len(wanted.ranges):

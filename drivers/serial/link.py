@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 
 from pinchloop.drivers.interface.board import BoardSpec, BoardStatus
+from pinchloop.drivers.interface.silence import StrayBytes
 from pinchloop.drivers.serial import problems
 from pinchloop.drivers.serial.exchange import Exchange
 from pinchloop.drivers.serial.framing import OVERHEAD, VERSION, Decoder, Frame, line_time_s
@@ -62,6 +63,10 @@ class SerialLink:
         self.identity: Identity | None = None
         """What last answered on the port, whether or not it fits the rig file."""
         self.retries = 0
+        self.unanswered = False
+        self._stray = StrayBytes()
+        self._accepted_id: int | None = None
+        self._identified_s = 0.0
         self._phase = _Phase.CLOSED
         self._target: Sequence[int | None] = self._reported.nowhere
         self._stopped = self._stop_owed = self._resume_owed = self._home_owed = self._wrong_board = False
@@ -74,6 +79,13 @@ class SerialLink:
     @property
     def round_trip_s(self) -> float | None:
         return self._exchange.round_trip_s
+
+    @property
+    def reported_id(self) -> str | None:
+        return str(self.identity.board_id) if self.identity and self.identity.board_id else None
+
+    def may_be_moving(self, now_s: float) -> bool:
+        return False  # silence is what halts this board
 
     def describe(self) -> list[str]:
         """For `pinchloop check`."""
@@ -118,7 +130,8 @@ class SerialLink:
 
     def closed(self, reason: str) -> None:
         self._greet(reason)
-        self._phase, self.wake_s = _Phase.CLOSED, math.inf
+        self._phase, self.wake_s, self.unanswered = _Phase.CLOSED, math.inf, False
+        self._stray.clear()
 
     def farewell(self) -> bytes:
         if self._phase is _Phase.CLOSED or self._wrong_board:
@@ -137,9 +150,13 @@ class SerialLink:
 
     def receive(self, data: bytes, now_s: float) -> None:
         self._now_s = now_s
+        if self._phase is _Phase.IDENTIFYING:
+            self._stray.hear(data, now_s)
         for frame in self._decoder.feed(data):
             if not isinstance(frame, Frame) or frame.type < Reply.IDENTITY or self._phase is _Phase.CLOSED:
                 continue
+            self.unanswered = False
+            self._stray.clear()
             try:
                 self._hear(frame)
             except ValueError as error:
@@ -172,10 +189,11 @@ class SerialLink:
     def _note_silence(self, waited_s: float) -> None:
         if self._phase is _Phase.IDENTIFYING:
             if waited_s >= BOOT_S + 2 * self._greeting_s:
-                self._wrong_board = False
-                self._reported.show_offline(problems.no_answer(self._spec))
+                self._wrong_board, self.unanswered = False, True
+                self._reported.show_offline(problems.no_answer(self._spec, self._stray.sample(self._now_s)))
         elif waited_s >= max(OFFLINE_S, 8 * self._answer_s):
             self._greet(problems.no_answer(self._spec))
+            self.unanswered = True
 
     def _next_greeting(self) -> bytes:
         spec, exchange, times = self._spec, self._exchange, (self._now_s, self._greeting_s)
@@ -238,10 +256,11 @@ class SerialLink:
 
     def _hear_identity(self, identity: Identity) -> None:
         self.identity = identity
-        if problem := misfit(self._spec, identity):
+        if problem := misfit(self._spec, identity, self._accepted_id):
             self._turn_away(problem)
         else:
             self._phase, self._wrong_board = _Phase.OPENING, False
+            self._accepted_id, self._identified_s = identity.board_id, self._now_s
             self._exchange.abandon(self._now_s)
             self._hurry()
 
@@ -255,6 +274,8 @@ class SerialLink:
         exchange = self._exchange
         if exchange.flight is Command.OPEN and report.result is Result.BUSY:
             exchange.waited_s = 0.0  # its watchdog is about to halt what the last host began
+            if self._now_s > self._identified_s + BOOT_S:
+                self._reported.show_offline(problems.stays_busy(self._spec))
             return
         if report.result not in (Result.OK, Result.STOPPED):
             refusal = f"{self._spec.name} refused {exchange.last.name} with {report.result.name}."

@@ -1,8 +1,10 @@
 """A board's status in words: what is wrong, and what to do about it."""
 
+import re
 from collections.abc import Collection
 
 from pinchloop.drivers.interface.board import BoardSpec
+from pinchloop.drivers.interface.silence import quote
 from pinchloop.drivers.serial.protocol import WATCHDOG_S, State, Status
 
 _HOME = "`pinchloop ctl home`"
@@ -15,9 +17,19 @@ _FAULTS = {
 }
 
 
-def no_answer(spec: BoardSpec) -> str:
-    port = f" on {spec.port}" if spec.port else ""
-    return f"{spec.name} does not answer{port}. Check its power, firmware, cable and baud rate ({spec.baud})."
+def no_answer(spec: BoardSpec, stray: bytes = b"") -> str:
+    """`stray`: bytes that came in place of a frame"""
+    silent = f"{spec.name} does not answer" + (f" on {spec.port}" if spec.port else "")
+    if not stray:
+        return f"{silent}. Check its power, firmware, cable and baud rate ({spec.baud})."
+    cure = f"Check the baud rate ({spec.baud}) and its firmware."
+    if re.search(rb"Grbl|error:\d|<(Idle|Alarm)", stray):
+        cure = 'That looks like Grbl: set driver = "grbl".'
+    return f"{silent}, but sends bytes that make no frame: {quote(stray)}. {cure}"
+
+
+def stays_busy(spec: BoardSpec) -> str:
+    return f"{spec.name} stays BUSY: its watchdog has not halted its carriages. Cut the power, and check its firmware."
 
 
 def stop_latched(spec: BoardSpec) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.text import Text
 
-from pinchloop.commands.common import RigArgument, err, load_rig, out
+from pinchloop.commands.common import RigArgument, RigOption, SetOption, err, load_rig, one_rig, out
 from pinchloop.controller.inputs.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -19,14 +19,17 @@ _STYLES = {"ok": "green", "passed": "green", "warning": "yellow", "skipped": "di
 
 
 def check(
-    rig_file: RigArgument = None,
+    rig_argument: RigArgument = None,
+    rig_option: RigOption = None,
+    settings: SetOption = None,
     conformance: Annotated[
         bool, typer.Option("--conformance", help="Also test each board's firmware. This moves the pinches.")
     ] = False,
     yes: Annotated[bool, typer.Option("--yes", help="With --conformance: move without asking first.")] = False,
 ) -> None:
     """Diagnose the rig file, its ports and its boards, and say what to do about each fault. Nothing moves."""
-    rig = load_rig(rig_file)
+    rig_file = one_rig(rig_argument, rig_option)
+    rig = load_rig(rig_file, settings)
     if conformance and not any(board.driver == "serial" for board in rig.boards):
         raise InputError('--conformance tests boards with driver = "serial", and the rig has none. Add [[boards]].')
     _check_rig(rig, printable(rig_file or "The default rig", 1000))
@@ -35,7 +38,7 @@ def check(
     if conformance:
         from pinchloop.drivers.serial.problems import stop_latched
 
-        if any(text == stop_latched(spec) for spec, text in faults):
+        if any(spec and text == stop_latched(spec) for spec, text in faults):
             err.print("A stop holds for the whole rig, so the conformance suite did not run.")
             raise typer.Exit(1)
         ours = [spec for _, spec in rig.wiring() if spec.driver == "serial"]
@@ -66,19 +69,18 @@ def _check_rig(rig: "Rig", name: str) -> None:
     _say("ok", f"Waveguides: {count}. Slots: {slots}. Actuators: {rig.actuators.kind}. Policy: {rig.control.policy}.")
     if not rig.boards:
         _say("warning", "There are no [[boards]], so the daemon drives an embedded emulator and nothing real moves.")
-    elif len(rig.boards) > 1 and any(b.board_id is None and b.driver in ("serial", "grbl") for b in rig.boards):
-        _say("warning", "Give each board a board_id, or swapped cables may go unnoticed.")
 
 
-def _check_boards(rig: "Rig") -> list[tuple["BoardSpec", str]]:
-    """Print every finding, and return the faults."""
-    from pinchloop.drivers.discovery.diagnosis import examine
+def _check_boards(rig: "Rig") -> list[tuple["BoardSpec | None", str]]:
+    """Print every finding, and return the faults, each with its board."""
+    from pinchloop.drivers.discovery.diagnosis import compare_ids, examine
 
-    wiring, faults = rig.wiring(), []
+    wiring, reported_ids = rig.wiring(), []
+    faults: list[tuple[BoardSpec | None, str]] = []
     with ThreadPoolExecutor(len(wiring)) as examiners:  # a silent board takes seconds
         for (guides, spec), exam in zip(wiring, [examiners.submit(examine, spec) for _, spec in wiring], strict=True):
             try:
-                findings = exam.result()
+                findings, reported_id = exam.result()
             except ValueError as error:
                 raise InputError(printable(error, 2000)) from None
             where = f" on {spec.port}" if spec.port else ""
@@ -86,6 +88,12 @@ def _check_boards(rig: "Rig") -> list[tuple["BoardSpec", str]]:
             for finding in findings:
                 _say(*finding)
             faults += [(spec, text) for level, text in findings if level == "fault"]
+            reported_ids.append(reported_id)
+    if findings := list(compare_ids([spec for _, spec in wiring], reported_ids)):
+        _heading("The boards together")
+        for finding in findings:
+            _say(*finding)
+        faults += [(None, text) for level, text in findings if level == "fault"]
     return faults
 
 

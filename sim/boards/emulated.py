@@ -5,6 +5,7 @@ from bisect import insort
 from dataclasses import replace
 from random import Random
 
+from pinchloop.drivers.grbl.wire import HOLD
 from pinchloop.drivers.interface.board import BoardSpec
 from pinchloop.sim.boards.device import Machine
 from pinchloop.sim.boards.faults import BYTE_FAULTS, Fault, parse_fault
@@ -13,6 +14,7 @@ from pinchloop.sim.boards.line import Line
 
 _CHATTER = b"boot: checking flash... ok\r\n\xff\x00\xf8"
 _CHATTER_S = 0.25
+_BOOTLOADER_S = 5.0
 _HELD_BYTES = 4096
 _INSTANT_S = 1e-6
 _BOOTED = Fault("booted")
@@ -104,7 +106,9 @@ class EmulatedBoard:
                 self._arrived += self.outbound.take()
             elif self.inbound.arrival_s <= event_s:
                 data = self.inbound.take()
-                if not self._booting and "silent-host" not in self._faults:
+                if "bootloader" in self._faults:
+                    self._boot_in(_BOOTLOADER_S)
+                elif not self._booting and "silent-host" not in self._faults:
                     (self.stranger or self.machine).receive(data, self.now_s)
                     self._ask_s = max(self.now_s, self.outbound.free_s)
             else:
@@ -115,7 +119,7 @@ class EmulatedBoard:
     def _ask(self) -> None:
         """The machine speaks only when the line is free, so that news replaces news and no queue grows."""
         if self._booting:
-            data, wake_s = _CHATTER, self.now_s + _CHATTER_S
+            data, wake_s = b"" if "bootloader" in self._faults else _CHATTER, self.now_s + _CHATTER_S
         else:
             speaker = self.stranger or self.machine
             data, wake_s = speaker.transmit(self.now_s), speaker.wake_s
@@ -131,11 +135,16 @@ class EmulatedBoard:
                 self.machine.reboot(now_s)
             case "slow-boot":
                 self.machine.reboot(now_s)
-                self._booting = True
-                self._planned = [planned for planned in self._planned if planned[1] is not _BOOTED]
-                self._plan(now_s + fault.amount, _BOOTED)
+                self._boot_in(fault.amount)
+            case "bootloader":
+                self.machine.reboot(now_s)
+                self._faults[fault.name] = 0.0
+                self._boot_in(_BOOTLOADER_S)
             case "booted":
                 self._booting = False
+                self._faults.pop("bootloader", None)
+            case "feed-hold":
+                self.machine.receive(HOLD, now_s)
             case "wrong-board":
                 self.stranger = _stranger(self.spec)
             case "jam":
@@ -157,7 +166,14 @@ class EmulatedBoard:
                 line.cut()
                 self._held = self._arrived = b""
 
+    def _boot_in(self, delay_s: float) -> None:
+        self._booting = True
+        self._planned = [planned for planned in self._planned if planned[1] is not _BOOTED]
+        self._plan(self.now_s + delay_s, _BOOTED)
+
     def _repair(self) -> None:
+        if "bootloader" in self._faults:
+            self._boot_in(0)
         self._faults.clear()
         self.stranger = None
         self.machine.repair(self.now_s)

@@ -16,12 +16,14 @@ FAULTS = {
     "lose-replies": "lose-replies[:SHARE] loses whole replies (default all)",
     "reboot": "reboot restarts the board at once",
     "slow-boot": "slow-boot[:SECONDS] restarts the board, which prints text and hears nothing this long (default 2)",
+    "bootloader": "bootloader restarts the board into a bootloader that stays until it has heard nothing for 5 s",
     "unplug": "unplug takes the port away; the board keeps its power",
     "wrong-board": "wrong-board puts another board on the port",
     "block-write": "block-write makes the port take no more bytes from the host",
     "silent-host": "silent-host lets nothing reach the board, as when the daemon is killed",
     "jam": "jam:WAVEGUIDE makes a carriage stick",
     "limit": "limit:WAVEGUIDE trips a carriage's limit switch once",
+    "feed-hold": "feed-hold presses a Grbl machine's feed-hold button once",
     "fail-slot": "fail-slot:WAVEGUIDE,SLOT breaks one switched slot",
     "repair": "repair ends every fault",
 }
@@ -57,6 +59,8 @@ def parse_fault(text: str, spec: BoardSpec) -> Fault:
             return _place(fault, argument, spec)
         if colon:
             raise ValueError("it takes no argument")
+        if name == "feed-hold" and spec.driver != "grbl":
+            raise ValueError('it needs a board with driver = "grbl"')
     except ValueError as error:
         raise InputError(f'Fault "{printable(text)}": {error}. Usage: {FAULTS[name]}.') from None
     return fault

@@ -21,7 +21,7 @@ class WiredDriver(LinkDriver):
             return self.link.wake_s
         if self._plugged != self.board.plugged:
             return self._now_s
-        return min(self.link.wake_s, self.board.wake_s)
+        return min(self._link_wake_s, self.board.wake_s)
 
     def fileno(self) -> None:
         return None
@@ -34,6 +34,7 @@ class WiredDriver(LinkDriver):
         data = board.transmit(now_s)
         if self._plugged != board.plugged:
             self._plugged = board.plugged
+            self._revival.restart()
             if self._plugged:
                 link.opened(now_s)
             else:
@@ -41,7 +42,8 @@ class WiredDriver(LinkDriver):
         if self._plugged:
             if data:
                 link.receive(data, now_s)
-            if data := link.transmit(now_s):
+            self._revival.follow(link, now_s)  # a wire has nothing to reopen
+            if data := self._transmit(now_s):
                 board.receive(data, now_s)
 
     def close(self) -> None:

@@ -17,10 +17,11 @@ def stock_settings(axis_count: int) -> dict[int, float]:
 
 
 def rig_settings(spec: BoardSpec, travel_mm: Sequence[float]) -> dict[int, float]:
-    """Homing and both kinds of limit on, the rig's speed and acceleration, and steps of 1 µm."""
+    """Homing, both kinds of limit and the motors on, the rig's speed and acceleration, and steps of 1 µm."""
     rate = 60_000 * spec.speed_m_s
     settings = stock_settings(len(travel_mm))
     settings |= {survey.SOFT_LIMITS: 1, survey.HARD_LIMITS: 1, survey.HOMING: 1, survey.HOMING_SEEK_MM_MIN: rate}
+    settings[survey.IDLE_DELAY_MS] = 255
     for axis, travel in enumerate(travel_mm):
         values = 1000, rate, 1000 * spec.accel_m_s2, travel
         settings |= {first + axis: value for first, value in zip(_STOCK_PER_AXIS, values, strict=True)}

@@ -93,12 +93,14 @@ def test_work_coordinates_and_inches(firmware, settings):
 
 @pytest.mark.parametrize("firmware", DIALECTS)
 def test_a_slot_past_the_soft_limits_is_given_up_and_the_others_are_served(firmware):
-    bench = Bench(firmware=firmware, settings={130: 1000}).ready()
-    bench.driver.move((8, 3, 4))
+    bench = Bench(firmware=firmware)
+    bench.new_host(offset_m=(-0.26, -0.01, -0.01))
+    bench.ready().driver.move((8, 3, 4))
     bench.wait(lambda: bench.status.failed_slots)
-    assert (bench.status.failed_slots, bench.status.actual) == (((0, 8),), (1, 3, 4))
-    assert "axis X to slot 8 at -2010.000 mm: it lies beyond the soft limits (error:15)" in bench.status.problem
-    bench.reach(2, 2, 2)
+    assert (bench.status.failed_slots, bench.status.actual) == (((0, 8),), (0, 3, 4))
+    assert "axis X to slot 8 at -2260.000 mm: it lies beyond the soft limits (error:15)" in bench.status.problem
+    bench.driver.move((2, 2, 2))
+    bench.wait(lambda: bench.status.actual == (2, 2, 2))
 
 
 def test_an_error_left_by_another_sender_is_cleared():
@@ -129,9 +131,9 @@ def test_check_learns_what_the_board_is_and_which_settings_will_hurt():
     assert "Axis X has its slots from -10.000 to -2010.000 mm" in link.describe()
     assert "Warning" not in "".join(link.describe())
     assert 0 < link.round_trip_s < 0.02
-    stock = Bench(settings={20: 0, 22: 0, 110: 500, 121: 10, 132: 200}).ready().driver.link
+    stock = Bench(settings={1: 25, 20: 0, 22: 0, 110: 500, 121: 10}).ready().driver.link
     warnings = "".join(line for line in stock.describe() if line.startswith("Warning: "))
-    assert all(setting in warnings for setting in ("$20", "$22", "$110", "$121", "$132"))
+    assert all(setting in warnings for setting in ("$1=25", "$20", "$22", "$110", "$121"))
 
 
 def test_waveguides_may_not_share_an_axis():

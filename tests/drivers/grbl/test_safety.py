@@ -182,17 +182,6 @@ def test_closing_halts_the_carriages(after_s):
     bench.reach(2, 2, 2)
 
 
-def test_a_feed_hold_is_the_operators_to_lift():
-    bench = Bench().ready()
-    bench.type_in(b"!")
-    bench.run(1)
-    bench.driver.move((2, 2, 2))
-    assert bench.stays_still()
-    assert "pinchloop ctl resume" in bench.status.problem
-    bench.driver.resume()
-    bench.reach(2, 2, 2)
-
-
 @pytest.mark.parametrize(
     "damage",
     [

@@ -8,6 +8,7 @@ from tests.drivers.grbl.bench import XS, Bench
 from tests.drivers.grbl.dialects import DIALECTS
 
 FAULTS = ["reboot", "slow-boot", "unplug", "lose-replies", "block-write", "silent-host", "wrong-board", "limit:1"]
+FAULTS += ["feed-hold", "bootloader"]
 STALE_S = 1.3  # a board that falls silent is believed for a second
 
 

@@ -64,23 +64,3 @@ class Bench:
         self.move(slots)
         self.until(lambda status: status.actual == tuple(slots))
         assert self.xs == [xs[slot] for xs, slot in zip(self.spec.slot_x_m, slots, strict=True)]
-
-
-class VirtualPort:
-    """The conformance suite's `Port`, on an emulated board."""
-
-    def __init__(self, board):
-        self.board = board
-        self._now_s = 0.0
-
-    def now_s(self):
-        return self._now_s
-
-    def write(self, data):
-        self.board.receive(data, self._now_s)
-
-    def read(self, timeout_s):
-        end_s = self._now_s + timeout_s
-        while not (data := self.board.transmit(self._now_s)) and self._now_s < end_s:
-            self._now_s = min(self.board.wake_s, end_s)
-        return data

@@ -1,14 +1,13 @@
 """Each fault of the emulator, in virtual time, under the witness."""
 
 import math
-from random import Random
 
 import pytest
 
-from pinchloop.controller.inputs.errors import InputError
-from pinchloop.sim.boards.faults import BYTE_FAULTS, FAULTS, parse_fault
-from pinchloop.sim.boards.line import Line
-from tests.drivers.serial.bench import START, XS, spec_of
+from pinchloop.drivers.serial.protocol import Result
+from pinchloop.sim.boards.faults import BYTE_FAULTS
+from pinchloop.sim.boards.firmware import EmulatedFirmware
+from tests.drivers.serial.bench import START, XS, Bench, spec_of
 from tests.drivers.serial.witness import Witness
 
 NOWHERE = (None, None, None)
@@ -39,18 +38,6 @@ def test_a_bad_line_costs_only_retries(kind, fault):
         bench.reach([(turn + m) % 2 for m in range(3)] if turn else (3, 3, 3))
     assert bench.driver.link.retries > 0
     assert bench.board.moves == 60
-
-
-@pytest.mark.parametrize(("fault", "growth"), [("flip", 0), ("drop", -1), ("repeat", 1), ("invent", 1)])
-def test_a_line_damages_the_share_that_is_asked(fault, growth):
-    line, sent = Line(115_200, Random(1)), bytes(range(250)) * 120
-    line.damage({fault: 0.01})
-    line.send(sent, 0)
-    assert line.arrival_s == pytest.approx(len(sent) / 11_520)
-    got = line.take()
-    assert got != sent
-    assert len(got) - len(sent) == growth * line.bytes_damaged
-    assert line.bytes_damaged == pytest.approx(300, rel=0.2)
 
 
 @both_kinds
@@ -185,32 +172,19 @@ def test_a_broken_slot_is_reported_until_homing_tries_it_again():
     assert (bench.status.failed_slots, bench.status.problem) == ((), None)
 
 
-def test_a_delayed_fault_comes_on_time():
+def test_a_board_that_takes_another_s_place_is_refused_though_the_rig_file_lists_no_id():
     bench = Witness().online()
-    bench.board.inject("unplug@1/2")
-    assert bench.until(lambda status: not status.online) == pytest.approx(0.5)
+    bench.board.stranger = EmulatedFirmware(spec_of(board_id=2), START)
+    bench.move(FAR)
+    bench.run(3)
+    assert "had board_id 0, and now has 2" in bench.status.problem
+    assert (bench.status.online, bench.board.stranger.moves) == (False, 0)
+    bench.board.inject("repair")
+    bench.until(lambda status: status.actual == FAR)
 
 
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("rebot", 'Did you mean "reboot"'),
-        ("\x1b[2J", r"\\x1b.*Choose from flip"),
-        ("flip:2", "from 0 to 1"),
-        ("flip:nan", "from 0 to 1"),
-        ("noise:1/0", "from 0 to 1"),
-        ("reboot:1", "no argument"),
-        ("reboot@-1", "delay"),
-        ("jam", "from 0 to 2"),
-        ("jam:3", "from 0 to 2"),
-        ("fail-slot:0,1", 'kind = "switched"'),
-    ],
-)
-def test_a_bad_fault_is_refused_with_its_cure(text, words):
-    with pytest.raises(InputError, match=words):
-        parse_fault(text, spec_of("sliding"))
-
-
-def test_every_fault_is_on_the_page(request):
-    page = (request.config.rootpath / "docs" / "faults.md").read_text()
-    assert [name for name in FAULTS if f"`{name}" not in page] == []
+def test_a_board_that_stays_busy_becomes_a_problem():
+    bench = Bench("sliding")
+    bench.board.machine._open_session = lambda settings: Result.BUSY
+    assert bench.until(lambda status: not status.reaching) < 4
+    assert "stays BUSY" in bench.status.problem

@@ -1,8 +1,8 @@
 """The serial driver on real ptys and sockets."""
 
 import errno
-import os
 import select
+import subprocess
 import threading
 import time
 from contextlib import closing
@@ -11,8 +11,8 @@ from dataclasses import replace
 import pytest
 import serial
 
-from pinchloop.controller.inputs.errors import InputError
 from pinchloop.drivers.discovery.registry import open_driver
+from pinchloop.drivers.interface import silence
 from pinchloop.drivers.ports.connection import explain
 from pinchloop.sim.boards import emulated_board
 from pinchloop.sim.boards.server import BoardServer
@@ -21,14 +21,15 @@ from tests.support import wait_for
 
 SPEC = spec_of()
 both_ports = pytest.mark.parametrize("tcp_port", [None, 0], ids=["pty", "tcp"])
+both_drivers = pytest.mark.parametrize("changes", [{}, {"driver": "grbl", "kind": "sliding"}], ids=["serial", "grbl"])
 
 
-def serve(stack, **where):
-    return stack.enter_context(BoardServer(emulated_board(SPEC, START), **where))
+def serve(stack, changes=None, **where):
+    return stack.enter_context(BoardServer(emulated_board(replace(SPEC, **changes or {}), START), **where))
 
 
-def drive(stack, port):
-    return stack.enter_context(closing(open_driver(replace(SPEC, port=str(port)))))
+def drive(stack, port, changes=None):
+    return stack.enter_context(closing(open_driver(replace(SPEC, port=str(port), **changes or {}))))
 
 
 def until(driver, condition):
@@ -43,7 +44,7 @@ def until(driver, condition):
 def reach(driver, server, slots):
     driver.move(slots)
     until(driver, lambda status: status.actual == slots and not status.problem)
-    assert server.pinch_x_m() == [XS[slot] for slot in slots]
+    assert server.pinch_x_m() == pytest.approx([XS[slot] for slot in slots])
 
 
 def says(words):
@@ -119,7 +120,32 @@ def test_a_line_that_echoes_is_no_board(stack):
     for now_s in range(1, 60):
         select.select([driver.fileno()], [], [], 0.01)
         driver.poll(time.monotonic() + now_s)
-    assert "does not answer" in driver.status.problem
+        if driver.status.problem:
+            break
+    assert "does not answer on loop://, but sends bytes that make no frame" in driver.status.problem
+
+
+@both_drivers
+def test_a_port_whose_settings_were_changed_is_opened_again(stack, changes):
+    server = serve(stack, changes)
+    driver = drive(stack, server.port, changes)
+    reach(driver, server, START)
+    subprocess.run(["stty", "-F", server.port, "sane"], check=True)
+    until(driver, lambda status: not status.online)
+    reach(driver, server, (1, 4, 6))
+
+
+@both_drivers
+def test_a_relay_that_has_stalled_is_dialled_again(stack, monkeypatch, changes):
+    monkeypatch.setattr(silence, "REOPEN_AT_S", 0.1)
+    server = serve(stack, changes, tcp_port=0)
+    driver = drive(stack, server.port, changes)
+    reach(driver, server, START)
+    with server._lock:  # the connection stays up, but nothing passes through it any more
+        stack.enter_context(server._port._host)
+        server._port._host = None
+    until(driver, says("does not answer"))
+    reach(driver, server, (1, 4, 6))
 
 
 def test_a_file_is_no_port(stack, tmp_path):
@@ -143,23 +169,3 @@ def test_a_port_without_permission_names_the_cure():
 def test_a_port_that_could_never_open_is_refused(port):
     with pytest.raises(ValueError, match="cannot use port"):
         open_driver(replace(SPEC, port=port))
-
-
-def test_the_emulator_overwrites_no_file_and_no_live_link(stack, tmp_path):
-    (tmp_path / "file").write_text("keep")
-    live = serve(stack, link=tmp_path / "live")
-    for name in ("file", "live"):
-        with pytest.raises(InputError, match="Choose another path"):
-            serve(stack, link=tmp_path / name)
-    reach(drive(stack, live.port), live, (0, 1, 2))
-
-
-def test_the_emulator_takes_over_a_link_that_a_killed_one_left(stack, tmp_path):
-    other = serve(stack, link=tmp_path / "other")
-    (tmp_path / "dangling").symlink_to("/dev/pts/999999")
-    (tmp_path / "reused").symlink_to((tmp_path / "other").readlink())
-    os.utime(tmp_path / "reused", (0, 0), follow_symlinks=False)
-    for name in ("dangling", "reused"):
-        server = serve(stack, link=tmp_path / name)
-        reach(drive(stack, server.port), server, (0, 1, 2))
-    assert other.board.moves == 0

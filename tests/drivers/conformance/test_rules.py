@@ -10,8 +10,28 @@ from pinchloop.drivers.conformance import REACH_M, RULES, conform
 from pinchloop.drivers.conformance.probe import Failure, Probe
 from pinchloop.drivers.serial import framing
 from pinchloop.sim.boards import EmulatedBoard, emulated_board, firmware, mechanics
-from tests.drivers.serial.bench import START, XS, VirtualPort, spec_of
+from tests.drivers.serial.bench import START, XS, spec_of
 from tests.drivers.serial.witness import after
+
+
+class VirtualPort:
+    """The conformance suite's `Port`, on an emulated board."""
+
+    def __init__(self, board):
+        self.board = board
+        self._now_s = 0.0
+
+    def now_s(self):
+        return self._now_s
+
+    def write(self, data):
+        self.board.receive(data, self._now_s)
+
+    def read(self, timeout_s):
+        end_s = self._now_s + timeout_s
+        while not (data := self.board.transmit(self._now_s)) and self._now_s < end_s:
+            self._now_s = min(self.board.wake_s, end_s)
+        return data
 
 
 def run(spec, board=None):
@@ -111,6 +131,11 @@ BUGS = {
     "a_stop_needs_no_number_or_open": ("Command.HALT, Command.STOP})", "Command.HALT})"),
     "halt_and_stop_brake_carriages": ("carriage.halt(self._now_s)", "pass"),
     "a_silent_host_halts_carriages": ("self._heard_s + WATCHDOG_S", "self._heard_s + 0.55"),
+    "a_silent_host_halts_homing": (
+        "if self._in_motion() else",
+        "if self._in_motion() and self._pinches[0].state != State.HOMING else",
+    ),
+    "the_watchdog_runs_while_closed": ("if self._in_motion() else", "if self._in_motion() and self._open else"),
     "noise_does_not_feed_the_watchdog": (
         "for frame in self._decoder",
         "self._heard_s = now_s\n        self._schedule()\n        for frame in self._decoder",
@@ -130,7 +155,7 @@ def firmware_with(right, wrong):
         line
         for module in (framing, mechanics, firmware)
         for line in inspect.getsource(module).splitlines()
-        if not line.startswith(("from drivers.framing", "from sim.board.mechanics"))
+        if not line.startswith(("from pinchloop.drivers.serial.framing", "from pinchloop.sim.boards.mechanics"))
     )
     assert source.count(right) == 1
     mutant = ModuleType(firmware.__name__)
@@ -147,3 +172,42 @@ def test_a_rule_catches_its_bug(rule):
     probe.prepare()
     with pytest.raises(Failure):
         RULES[rule](probe)
+
+
+def failures_with(right, wrong):
+    spec = spec_of("sliding")
+    board = EmulatedBoard(spec, firmware_with(right, wrong)(spec, [0, 0, 0]))
+    return {verdict.rule: verdict.detail for verdict in rules_that("failed", run(spec, board))}
+
+
+@pytest.mark.parametrize("command", ["IDENTIFY", "OPEN"])
+def test_a_greeting_may_not_feed_the_watchdog(command):
+    feed = f"self._heard_s = self._now_s if frame.type == Command.{command} else self._heard_s"
+    failures = failures_with("self._seq = frame.seq", f"self._seq = frame.seq; {feed}")
+    assert f"After {command} in motion" in failures["the_watchdog_runs_while_closed"]
+
+
+@pytest.mark.parametrize(
+    "bug",
+    [
+        ("self._stopped |= frame.type == Command.STOP", "pass"),
+        ("self._due.clear()", "self._due.clear(); self._stopped = False"),
+    ],
+)
+def test_a_stop_that_does_not_latch_is_called_that_and_nothing_else(bug):
+    failures = failures_with(*bug)
+    assert "a_stop_holds_until_resume" in failures
+    assert all("did not latch" in detail for detail in failures.values()), failures
+
+
+def test_a_board_that_cannot_wrap_its_numbers_is_not_called_silent_and_the_run_goes_on():
+    failures = failures_with(*BUGS["sequence_numbers_skip_and_wrap"])
+    assert list(failures) == ["sequence_numbers_skip_and_wrap"]
+    assert "Number 0 after 65535 is new" in failures["sequence_numbers_skip_and_wrap"]
+
+
+def test_bytes_that_make_no_frame_are_shown():
+    board = emulated_board(spec_of(), START)
+    board.inject("slow-boot:100")
+    [verdict] = run(spec_of(), board)
+    assert "make no frame: 'boot: checking flash" in verdict.detail

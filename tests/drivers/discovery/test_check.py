@@ -85,6 +85,25 @@ def test_every_board_that_is_amiss_is_named_and_none_homes(lab):
     assert not any(server.board.travel_m for server in servers)
 
 
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("driver", ["serial", "grbl"])
+def test_two_boards_with_one_id_are_a_fault(lab, driver, listed):
+    path, *_ = lab(*({"waveguides": [m, m + 1], "board_id": 5, "driver": driver} for m in (0, 2)), actuators=SLIDING)
+    if not listed:
+        path.write_text(path.read_text().replace("board_id = 5,", "").replace("board_id = 5", ""))
+    result = check("--rig", path)
+    assert (result.exit_code, "Faults found: 1." in result.output) == (1, True), result.output
+    assert "Board 0 and Board 1 share board_id 5" in result.output
+
+
+def test_a_rig_that_is_longer_than_a_grbl_axis_is_a_fault(lab):
+    path, server = lab({"driver": "grbl"}, actuators=SLIDING)
+    server.board.machine.settings[131] = 800
+    result = check(path)
+    assert result.exit_code == 1
+    assert "axis Y: its slots span 30000 mm, but its travel is 800 mm ($131)" in result.output
+
+
 @pytest.mark.parametrize("answer", ["", "n\n", "\n"])
 def test_conformance_moves_nothing_without_a_yes(lab, answer):
     path, server = lab({})
@@ -125,7 +144,7 @@ def test_a_third_party_driver_is_checked_and_its_text_stays_text(rig_file, tmp_p
     (info := tmp_path / "acme-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[pinchloop.drivers]\nacme = acme:Stage\n")
-    path = rig_file(boards=[{"driver": "acme", "options.problem": "[red]Oil it.\x1b[2J"}])
+    path = rig_file(boards=[{"driver": "acme", "options": {"problem": "[red]Oil it.\x1b[2J"}}])
     result = cli("check", path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert result.returncode == 1, result.stderr
     assert "slots: 2, 2, 2, 2" in result.stdout
