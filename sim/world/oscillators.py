@@ -1,7 +1,6 @@
 """The users' carrier phases against the receiver's, as [emulator] describes them."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -23,25 +22,35 @@ class Oscillators:
         self._held: tuple[int, list[str], FloatArray] = -1, [], np.empty(0)
 
     def turn(self, rows: ComplexArray, ids: list[str], t_s: FloatArray) -> ComplexArray:
-        """rows: [N, M, K], as the room alone makes them; t_s: [N], ascending, or [1] for all -> [N, M, K]"""
+        """rows: [N, M, K], as the room alone makes them; t_s: [N], ascending -> [N, M, K]"""
         return rows if self._ideal else rows * np.exp(1j * self.phase_rad(ids, t_s))[:, None]
+
+    def turn_at(self, gain: ComplexArray, ids: list[str], t_s: float) -> ComplexArray:
+        """`turn` for one instant, which a receiver asks for far more often. gain: [..., K] -> [..., K]"""
+        if self._ideal:
+            return gain
+        index, grains = divmod(t_s / _GRAIN_S, _POINTS)
+        stretch, (point, share) = self._stretch(ids, int(index)), divmod(grains, 1)
+        turned: ComplexArray = gain * np.exp(
+            np.dot((1j - 1j * share, 1j * share), stretch[int(point) : int(point) + 2])
+        )
+        return turned
 
     def phase_rad(self, ids: list[str], t_s: FloatArray) -> FloatArray:
         """t_s: [N], ascending -> [N, K]"""
         first, last = (math.floor(t_s[end] / (_GRAIN_S * _POINTS)) for end in (0, -1))
         if first != last:
             return np.concatenate([self.phase_rad(ids, half) for half in np.array_split(t_s, 2)])
-        held = self._held
-        if held[0] != first or held[1] != ids:
-            held = self._held = first, list(ids), self._stretch(ids, first)
-        grains = t_s / _GRAIN_S - first * _POINTS
+        stretch, grains = self._stretch(ids, first), t_s / _GRAIN_S - first * _POINTS
         point = grains.astype(np.intp)
-        before = held[2][point]
-        phase_rad: FloatArray = before + (held[2].take(point + 1, 0, mode="clip") - before) * (grains - point)[:, None]
+        before = stretch[point]
+        phase_rad: FloatArray = before + (stretch.take(point + 1, 0, mode="clip") - before) * (grains - point)[:, None]
         return phase_rad
 
-    def _stretch(self, ids: Sequence[str], index: int) -> FloatArray:
+    def _stretch(self, ids: list[str], index: int) -> FloatArray:
         """-> [_POINTS + 1, K]"""
+        if self._held[:2] == (index, ids):
+            return self._held[2]
         lab, t_s = self._lab, (index * _POINTS + np.arange(_POINTS + 1)) * _GRAIN_S
         phase_rad = np.empty((len(t_s), len(ids)))
         for k, name in enumerate(ids):
@@ -51,6 +60,7 @@ class Oscillators:
             phase_rad[:, k] = 2 * np.pi * (offset_hz * t_s + (0 if self._locked else start_turns))
             if lab.phase_drift:
                 phase_rad[:, k] += lab.phase_drift * _walk(lab.seed, user, 0, index)
+        self._held = index, list(ids), phase_rad
         return phase_rad
 
 
