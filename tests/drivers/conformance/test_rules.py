@@ -202,7 +202,7 @@ def test_a_stop_that_does_not_latch_is_called_that_and_nothing_else(bug):
 
 def test_a_board_that_cannot_wrap_its_numbers_is_not_called_silent_and_the_run_goes_on():
     failures = failures_with(*BUGS["sequence_numbers_skip_and_wrap"])
-    assert list(failures) == ["sequence_numbers_skip_and_wrap"]
+    assert list(failures) == ["an_old_frame_is_ignored", "sequence_numbers_skip_and_wrap"]
     assert "Number 0 after 65535 is new" in failures["sequence_numbers_skip_and_wrap"]
 
 

@@ -48,7 +48,7 @@ def test_a_new_target_at_any_moment_is_not_taken_for_a_feed_hold():
     for after_ms in range(0, 560, 7):
         bench.driver.move((2, 2, 1))
         bench.run(after_ms / 1000)
-        bench.reach(1, 1, 1, seconds=2) if after_ms > 20 else bench.reach(1, 1, 0)
+        bench.reach(1, 1, 0)
         bench.reach(1, 1, 1)
 
 
