@@ -27,6 +27,9 @@ class Control(Section):
     """A built-in name, a name from `policies`, file.py:name (relative to the rig file) or package.module:name."""
     policies: dict[str, str] = Field(default={})
     """The lab's own policies, as name = "file.py:name". A `policy` command may choose among them."""
+    auto_sound: bool | None = None
+    """Whether to sound unasked when it should pay. By default adaptive and a lab's own policy do, the paper's
+    searches only for users with no position, and parked never."""
     deadline_ms: float = Field(default=2, gt=0, le=60_000)
     beam_width: int = Field(default=8, ge=1, le=limits.MAX_BEAM_WIDTH)
     cpu: Index | None = None

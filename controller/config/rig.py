@@ -48,6 +48,8 @@ class Network(Section):
     commands: str = "tcp://127.0.0.1:5557"
     updates_connect: list[str] = Field(default=[])
     """Sources that bind, for the daemon to dial."""
+    updates_udp: str | None = None
+    """Also take updates as datagrams here, such as udp://127.0.0.1:5558. UDP has no keys."""
     keys: str | None = None
     """The folder that `pinchloop keys` made, relative to the rig file."""
     allow_insecure: bool = False
@@ -80,6 +82,8 @@ class Emulator(Section):
     receiver: Literal["none", "active", "full"] = "none"
     receiver_hz: float = Field(default=200, gt=0, le=100_000)
     pilot_symbols: int = Field(default=64, ge=1)
+    result_hz: float = Field(default=0, ge=0, le=100)
+    """How often the live emulated lab sends its true MSE as a result message. 0 for never."""
     seed: Index = 0
     slot_error_m: float = Field(default=0, ge=0, le=100)
     """Standard deviation of each slot's true x about the rig file's."""

@@ -16,6 +16,8 @@ class Tracking(Section):
     position_sigma_m: Length = 0.05
     """The tracker's error on each axis, unless an update says otherwise."""
     user_timeout_s: float = Field(default=1, gt=0)
+    reach_m: Length = 10
+    """Users who are reported further than this beyond the slots, along the floor, are named as a problem."""
     unit: Unit = "m"
     """Of the x, y and z in live position updates. sigma_m stays in metres."""
     up: Axis = "z"
@@ -41,9 +43,11 @@ class Tracking(Section):
 
     def to_rig(self, xyz: ArrayLike) -> FloatArray:
         """[..., 3], from the tracker's frame to the rig's."""
-        return np.asarray(xyz, float) @ np.array(self.axes_m) + np.array(self.offset_m)
+        xyz_m: FloatArray = np.asarray(xyz, float) @ np.array(self.axes_m) + self.offset_m
+        return xyz_m
 
     def from_rig(self, xyz_m: ArrayLike) -> FloatArray:
         """[..., 3], from the rig's frame to the tracker's."""
         inverse = np.array(self.axes_m).T / METRES_PER[self.unit] ** 2
-        return (np.asarray(xyz_m, float) - np.array(self.offset_m)) @ inverse
+        xyz: FloatArray = (np.asarray(xyz_m, float) - self.offset_m) @ inverse
+        return xyz

@@ -71,7 +71,7 @@ def test_a_bad_update_names_its_field(message, field):
 
 @pytest.mark.parametrize("gains", [np.zeros(3), np.array([1, np.nan]), np.array([1j, np.inf])])
 def test_a_bad_binary_frame_is_refused(gains):
-    with pytest.raises(InputError, match=r"has 24 bytes|finite"):
+    with pytest.raises(InputError, match=r"has 24 bytes|not finite"):
         parse({"type": "csi", "users": ["a"], "slots": [0, 0], "dtype": "complex64"}, gains.astype("<c8").tobytes())
 
 

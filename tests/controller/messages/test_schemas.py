@@ -65,7 +65,7 @@ def test_what_the_daemon_takes_is_valid(name, message):
         ("positions", {"type": "positions", "users": [{"id": "a", "x": 1}]}),
         ("positions", {"type": "positions", "users": [USER | {"x": 1e9}]}),
         ("positions", {"type": "positions", "users": [USER | {"id": ""}]}),
-        ("csi", {"type": "csi", "users": ["a"], "re": [1], "im": [1]}),
+        ("csi", {"type": "csi", "users": ["a"], "re": ["1"], "im": [1]}),
         ("command", {"command": "halt"}),
         ("rig", {"waveguides": {"lenght_m": 30}}),
         ("rig", {"waveguides": {"count": 65}}),
