@@ -34,9 +34,7 @@ def read_gains(name: str, values: Any) -> FloatArray:
     try:
         numbers = _NUMBERS.validate_python(values)
     except ValidationError:
-        raise InputError(
-            f"{name}: not all of it is numbers. Give lists of them, with no quotes."
-        ) from None
+        raise InputError(f"{name}: not all of it is numbers. Give lists of them, with no quotes.") from None
     return _array(name, numbers)
 
 
