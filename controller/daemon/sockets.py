@@ -14,6 +14,7 @@ from pinchloop.controller.config.rig import Network
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.net import endpoints
+from pinchloop.controller.net.datagrams import Datagrams
 
 _ZAP_DOMAIN = "pinchloop"
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -48,6 +49,9 @@ class Sockets:
                 self.updates.append(self._dial(self._settings.updates_connect))
             for socket in self.updates:
                 socket.subscribe(b"")
+            self.udp = None if self._settings.updates_udp is None else Datagrams(self._settings.updates_udp)
+            if self.udp is not None:
+                stack.callback(self.udp.close)
             self._stack = stack.pop_all()
         return self
 
@@ -56,7 +60,8 @@ class Sockets:
 
     def __str__(self) -> str:
         bound = {"updates": self.updates[0], "state": self.state, "commands": self.commands}
-        return ", ".join(f"{key} on {socket.getsockopt_string(zmq.LAST_ENDPOINT)}" for key, socket in bound.items())
+        text = ", ".join(f"{key} on {socket.getsockopt_string(zmq.LAST_ENDPOINT)}" for key, socket in bound.items())
+        return text if self.udp is None else f"{text}, datagrams on {self.udp}"
 
     def _guard(self, stack: ExitStack, allowed: Path) -> None:
         """Without an authenticator, CURVE would admit any key."""
@@ -94,6 +99,7 @@ class Sockets:
     def _dial(self, sources: list[str]) -> zmq.Socket[bytes]:
         """With no hard limit: a socket that dialled stays deaf for good after hanging up on a frame."""
         socket = self._socket(zmq.SUB, *sources)
+        endpoints.keep_alive(socket)
         for endpoint in sources:
             try:
                 socket.connect(endpoints.dial_address(endpoint))

@@ -178,6 +178,7 @@ class Client:
     def _connect(self, kind: int, endpoint: str) -> zmq.Socket[bytes]:
         address = endpoints.dial_address(endpoint)
         socket = endpoints.new_socket(self._context, kind, address)
+        endpoints.keep_alive(socket)
         socket.immediate = kind == zmq.XPUB  # nothing queues for a daemon that is gone
         if self._keys is not None:
             socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = self._keys

@@ -11,6 +11,8 @@ from pinchloop.controller.inputs.errors import InputError, printable
 
 DAEMON_PUBLIC, DAEMON_SECRET, CLIENT_SECRET, ALLOWED = "daemon.key", "daemon.key_secret", "client.key_secret", "allowed"
 _TCP = re.compile(r"tcp://(?P<host>[^;]+):(?P<port>\*|\d{1,5})")
+_UDP = re.compile(r"udp://(?P<host>[^;/]*):(?P<port>\d{1,5})")
+_PING_MS, _PATIENCE_MS = 1000, 3000
 
 
 def split(endpoint: str) -> tuple[str | None, str]:
@@ -21,6 +23,15 @@ def split(endpoint: str) -> tuple[str | None, str]:
     if not match or not endpoint.isprintable() or int(match["port"].replace("*", "0")) > 65535:
         raise InputError(f'[network] has the endpoint "{printable(endpoint)}". Write tcp://HOST:PORT or ipc://PATH.')
     return "127.0.0.1" if match["host"] == "localhost" else match["host"], match["port"]
+
+
+def split_udp(endpoint: str) -> tuple[str, int]:
+    """Its host and port. With no host, it is on loopback."""
+    match = _UDP.fullmatch(endpoint)
+    if not match or not endpoint.isprintable() or int(match["port"]) > 65535:
+        raise InputError(f'[network] updates_udp is "{printable(endpoint)}". Write udp://127.0.0.1:PORT.')
+    host = match["host"].strip("[]")
+    return {"": "127.0.0.1", "localhost": "127.0.0.1", "*": "0.0.0.0"}.get(host, host), int(match["port"])
 
 
 def bind_address(endpoint: str) -> str:
@@ -44,16 +55,24 @@ def check_exposure(network: Network) -> None:
         dial_address(endpoint)
     for key in ("updates", "state", "commands"):
         endpoint = getattr(network, key)
-        if not _is_local(endpoint) and network.keys is None and not network.allow_insecure:
+        if not _is_local(split(endpoint)[0]) and network.keys is None and not network.allow_insecure:
             raise InputError(
                 f"[network] {key} = {endpoint} is open to other machines, and there are no keys. "
                 'Run `pinchloop keys` and set [network] keys = "keys", or bind to 127.0.0.1. '
                 "On a network that you trust, allow_insecure = true does without."
             )
+    if network.updates_udp is not None:
+        is_local = _is_local(split_udp(network.updates_udp)[0])
+        if (not is_local or network.keys is not None) and not network.allow_insecure:
+            fault = "would let senders past the keys" if is_local else "is open to other machines"
+            raise InputError(
+                f"[network] updates_udp = {network.updates_udp} {fault}, and UDP has no keys. "
+                f"{'Leave it out' if is_local else 'Bind to 127.0.0.1'}, or on a network that you trust, "
+                "set allow_insecure = true."
+            )
 
 
-def _is_local(endpoint: str) -> bool:
-    host, _ = split(endpoint)
+def _is_local(host: str | None) -> bool:
     try:
         return host in (None, "lo") or ipaddress.ip_address(str(host).strip("[]")).is_loopback
     except ValueError:
@@ -65,6 +84,12 @@ def new_socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, *endpoints: s
     socket.linger = 0
     socket.ipv6 = any("[" in endpoint for endpoint in endpoints)
     return socket
+
+
+def keep_alive(socket: zmq.Socket[bytes]) -> None:
+    """Dial again when the peer falls silent. One that loses power closes nothing, and would leave us deaf for good."""
+    socket.heartbeat_ivl, socket.heartbeat_timeout = _PING_MS, _PATIENCE_MS
+    socket.connect_timeout = _PATIENCE_MS  # or TCP would wait ever longer between its tries
 
 
 def read_key(path: Path, *, secret: bool) -> tuple[bytes, bytes]:
