@@ -155,7 +155,7 @@ class _Copier:
             self.condition.buffers.append(owner.ravel("K").view(np.uint8).tobytes())
             self._buffers[id(owner)] = self._add("buffer", start, owner.nbytes)
         offset = array.ctypes.data - owner.ctypes.data if array.size else 0
-        dtype = dtype_to_descr(array.dtype), array.dtype.isalignedstruct  # type: ignore[no-untyped-call]
+        dtype = dtype_to_descr(array.dtype), array.dtype.isalignedstruct
         view = dtype, array.shape, offset, array.strides, array.flags.writeable
         return self._add("array", self._buffers[id(owner)], *view)
 
@@ -184,7 +184,7 @@ def _class(name: str) -> Any:
 
 def _dtype(described: Any) -> np.dtype[Any]:
     description, aligned = described
-    dtype: np.dtype[Any] = descr_to_dtype(description)  # type: ignore[no-untyped-call]
+    dtype: np.dtype[Any] = descr_to_dtype(description)
     if dtype.hasobject:
         raise TypeError("an array holds objects")
     if aligned and dtype.fields:  # to numba, this is another type

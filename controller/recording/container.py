@@ -143,5 +143,5 @@ def _bytes(*some: records.McapRecord) -> bytes:
     builder = RecordBuilder()  # type: ignore[no-untyped-call]
     for record in some:
         record.write(builder)
-    data: bytes = builder.end()  # type: ignore[no-untyped-call]
+    data: bytes = builder.end()
     return data

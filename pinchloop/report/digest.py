@@ -1,7 +1,8 @@
 """Reads a recording once, into the sheets and into the summaries that the page draws."""
 
 import json
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any, cast
 
@@ -12,88 +13,93 @@ from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.messages.state import Slots, State
 from pinchloop.controller.recording import Recording
 from pinchloop.report.events import Events
-from pinchloop.report.reduce import Quantiles, Timeline, Tracks
+from pinchloop.report.reduce import Mean, Quantiles, Timeline, Tracks
+from pinchloop.report.results import Results
 from pinchloop.report.sheets import TIMINGS, Sheets, timing_cells
+from pinchloop.report.weights import Weights
 
-_BATCH = 2048
 _LATEST_S = 1e10
 _LONGEST_HOLD_S = 0.5  # state comes ten times a second, so a longer silence is a gap, which no state speaks for
+_VIRTUAL_FAULT = "cannot keep up, and may drop events"  # 1.0.0 wrote it into replays, which drop nothing
 
 MSE, PARKED, FIXED_ARRAY, TROUBLE = range(4)
-"""The columns of `Run.errors`."""
+"""The columns of `Run.errors`. `Run.truth` has the first three."""
 
 
 class Run:
-    def __init__(self, rig: Rig, sheets: Sheets) -> None:
+    def __init__(self, rig: Rig, sheets: Sheets, start_s: float) -> None:
         self.rig, self._sheets = rig, sheets
-        self.duration_s = 0.0
-        self.epoch_s = 0.0
-        """Unix time when the loop's clock read 0; zero for a replay."""
+        self.start_s, self.duration_s = start_s, 0.0
+        self.epoch_s: float | None = None
+        """Unix time when the loop's clock read 0; zero for a replay, and None before any state."""
         self.cut = False
-        self.last: State | None = None
-        self.errors = Timeline(4)
-        self.actual, self.target = Timeline(len(rig.geometry.y_m)), Timeline(len(rig.geometry.y_m))
+        self.errors, self.truth = Timeline(4, start_s), Timeline(3, start_s)
+        """What the controller expected, and what a replay knows to be so."""
+        self.results, self.weights = Results(start_s), Weights(start_s)
+        self.policy_s: defaultdict[str, float] = defaultdict(float)
+        self.policy_mse: defaultdict[str, Mean] = defaultdict(Mean)
+        count = len(rig.geometry.y_m)
+        self.actual, self.target = Timeline(count, start_s), Timeline(count, start_s)
         self.dwell_s: FloatArray = np.zeros(rig.geometry.enabled.shape)
         """[M, L]: how long each slot held its pinch."""
-        self.source_s: dict[str, float] = {}
+        self.source_s: defaultdict[str, float] = defaultdict(float)
         """How long the MSE came from each source."""
-        self.moves = 0
+        self.moves = self.missed = 0
         self.methods: Counter[str] = Counter()
-        self.latency, self.stages = Timeline(1), Quantiles(len(TIMINGS))
-        self.missed = 0
+        self.latency, self.stages = Timeline(1, start_s), Quantiles(len(TIMINGS))
         self.tracks, self.events = Tracks(), Events(sheets)
-        self._last_s = 0.0
-        self._aims: Slots = [None] * len(rig.geometry.y_m)
-        self._states: list[list[Any]] = []
-        self._timings: list[list[float]] = []
+        self._last: State | None = None
+        self._last_s = start_s
+        self._aims: Slots = [None] * count
 
     @property
     def replayed(self) -> bool:
-        return self.epoch_s < 1
+        return self.epoch_s is not None and self.epoch_s < 1
+
+    @property
+    def policy(self) -> str:
+        return self._last["policy"] if self._last else self.rig.control.policy
 
     def state(self, t_s: float, state: State) -> None:
+        if self.epoch_s is None:
+            self.epoch_s = state["t"] - t_s
+        if state["problems"] and self.replayed:
+            state["problems"] = [problem for problem in state["problems"] if _VIRTUAL_FAULT not in problem]
         self._sheets.state(t_s, state)
         self.events.compare(t_s, state)
         self.tracks.add(t_s, state["users"])
-        if self.last is None or state["target"] != self.last["target"]:
+        if self._last is None or state["target"] != self._last["target"]:
             self._count_moves(state)
         self.hold_until(t_s)
-        self.last, self.epoch_s = state, state["t"] - t_s
+        self._last = state
 
     def decision(self, t_s: float, decision: Mapping[str, Any]) -> None:
         self._sheets.decision(t_s, decision)
         self.methods[decision["method"]] += 1
-        self._timings.append([t_s, *timing_cells(decision["timings"])])
-        if len(self._timings) == _BATCH:
-            self.flush()
+        timings = timing_cells(decision["timings"])
+        self.latency.append(t_s, 1, timings[-1:])
+        self.stages.append(timings)
+        self.missed += timings[-1] > self.rig.control.deadline_ms
 
     def hold_until(self, t_s: float) -> None:
         """Weigh the last state by how long it stood: states crowd together whenever much happens."""
-        state, since_s, self._last_s = self.last, self._last_s, t_s
+        state, since_s, self._last_s = self._last, self._last_s, t_s
         if state is None:
             return
         held_s = min(max(t_s - since_s, 0), _LONGEST_HOLD_S)
-        if source := state["mse_source"]:
-            self.source_s[source] = self.source_s.get(source, 0) + held_s
+        if (source := state["mse_source"]) and held_s:
+            self.source_s[source] += held_s
+        self.policy_s[state["policy"]] += held_s
+        self.policy_mse[state["policy"]].add(math.nan if state["mse"] is None else state["mse"], held_s)
         trouble = bool(state["problems"]) or state["status"] in ("stopped", "waiting", "degraded")
-        errors = state["mse"], state["mse_parked"], state["mse_fixed_array"], trouble
-        self._states.append([since_s, held_s, *errors, *state["actual"], *state["target"]])
-        if len(self._states) == _BATCH:
-            self.flush()
-
-    def flush(self) -> None:
-        if self._states:
-            rows, self._states = np.array(self._states, float), []
-            t_s, held_s, (actual, target) = rows[:, 0], rows[:, 1], np.hsplit(rows[:, 6:], 2)
-            for timeline, values in ((self.errors, rows[:, 2:6]), (self.actual, actual), (self.target, target)):
-                timeline.add(t_s, values, held_s)
-            row, waveguide = (~np.isnan(actual)).nonzero()
-            np.add.at(self.dwell_s, (waveguide, actual[row, waveguide].astype(int)), held_s[row])
-        if self._timings:
-            rows, self._timings = np.array(self._timings, float), []
-            self.latency.add(rows[:, 0], rows[:, -1:], np.ones(len(rows)))
-            self.stages.add(rows[:, 1:])
-            self.missed += int((rows[:, -1] > self.rig.control.deadline_ms).sum())
+        self.errors.append(since_s, held_s, [state["mse"], state["mse_parked"], state["mse_fixed_array"], trouble])
+        self.actual.append(since_s, held_s, state["actual"])
+        self.target.append(since_s, held_s, state["target"])
+        for m, slot in enumerate(state["actual"]):
+            if slot is not None:
+                self.dwell_s[m, slot] += held_s
+        if self.rig.radio.transmitters == "steered":
+            self.weights.add(since_s, held_s, state)
 
     def _count_moves(self, state: State) -> None:
         for m, (target, actual) in enumerate(zip(state["target"], state["actual"], strict=True)):
@@ -102,23 +108,30 @@ class Run:
 
 
 def digest(recording: Recording, sheets: Sheets) -> Run:
-    run = Run(recording.rig, sheets)
+    first = next(recording.events(), None)
+    run = Run(recording.rig, sheets, first.t_s if first and first.topic == "condition" else 0.0)
     for topic, t_s, body in recording.events():
         if not abs(t_s) < _LATEST_S:
             raise ValueError(f"its time is {t_s} s")
-        run.duration_s = max(run.duration_s, t_s)
+        run.duration_s = max(run.duration_s, t_s - run.start_s)
         match topic:
             case "state":
                 run.state(t_s, cast(State, body))
             case "decision" if "timings" in body:
                 run.decision(t_s, body)
+            case "truth":
+                run.truth.append(t_s, body["span_s"], [body["mse"], body["mse_parked"], body["mse_fixed_array"]])
+            case "result":
+                run.results.add(t_s, body["values"], run.policy)
+            case "command" if body["command"] == "mark":
+                run.events.mark(t_s, body["label"])
             case "command":
-                run.events.add(t_s, topic, " ".join([body["command"], *map(json.dumps, body.get("slots", []))]))
+                detail = [body["name"]] if body["command"] == "policy" else map(json.dumps, body.get("slots") or [])
+                run.events.add(t_s, topic, " ".join([body["command"], *detail]))
             case "rejected":
                 run.events.add(t_s, topic, body["reason"])
             case "gap":
                 run.events.add(t_s, topic, f"{body['dropped']:,} events were dropped: the disk was full or slow.")
-    run.hold_until(run.duration_s)
-    run.flush()
+    run.hold_until(run.start_s + run.duration_s)
     run.cut = recording.cut
     return run

@@ -1,4 +1,4 @@
-"""What happened in a run, in words: faults, commands, rejected messages and gaps."""
+"""What happened in a run, in words: faults, commands, marks, rejected messages and gaps."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from pinchloop.controller.messages.state import State
 from pinchloop.report.sheets import Sheets
 
 _ROWS_PER_KIND = 40  # per kind, so that a flood of bad messages cannot crowd out a board's fault
+_MOST_MARKS = 100
 
 
 @dataclass
@@ -23,6 +24,8 @@ class Events:
         self.groups: dict[tuple[str, str], Occurrences] = {}
         """By kind and text, in the order of their first time."""
         self.totals: Counter[str] = Counter()
+        self.marks: list[tuple[float, str]] = []
+        """The first ones."""
         self._sheets = sheets
         self._rows: Counter[str] = Counter()
         self._status: str | None = None
@@ -36,6 +39,12 @@ class Events:
             self.groups[kind, text] = Occurrences(t_s, t_s)
         if group := self.groups.get((kind, text)):
             group.last_s, group.count = t_s, group.count + 1
+
+    def mark(self, t_s: float, label: str) -> None:
+        self._sheets.event(t_s, "mark", label)
+        self.totals["mark"] += 1
+        if len(self.marks) < _MOST_MARKS:
+            self.marks.append((t_s, label))
 
     def compare(self, t_s: float, state: State) -> None:
         """Add what has changed since the state before."""

@@ -1,52 +1,46 @@
-"""Puts a run into HTML. Text from the recording passes through `_text`, and so stays text."""
+"""Puts one run into HTML."""
 
 import json
-from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from html import escape
-from pathlib import Path
-from string import Template
-
-import numpy as np
 
 from pinchloop.controller.inputs.errors import printable
 from pinchloop.report import plots
 from pinchloop.report.digest import FIXED_ARRAY, MSE, PARKED, Run
-from pinchloop.report.plots import AMBER, BLUE, GREY, RED, USER_COLOURS
+from pinchloop.report.markup import document, note, number, picture, table, text
 
-_SOURCES = {"model": "predicted", "mixed": "partly measured", "csi": "measured"}
+_SOURCES = {"model": "positions", "mixed": "both", "csi": "CSI"}
 _LONG_KEYS = {"waveguides": {"slot_x_m", "disabled_slots"}}
-_TROUBLE = (RED + "30", "stopped, or a fault")
 
 
-def render(run: Run, title: str, sheets: Sequence[str]) -> str:
-    return Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
-        title=_text(title),
-        about=_text(_about(run)),
-        warnings="".join(f'<p class="warning">{_text(warning)}</p>' for warning in warnings(run)),
-        figures="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in _figures(run)),
-        floor_plan=_floor_plan(run),
-        errors=_errors(run),
-        slots=_slots(run),
-        latency=_latency(run),
-        events=_events(run),
-        sheets=", ".join(f"<code>{_text(name)}</code>" for name in sheets),
-        rig=escape(json.dumps(run.rig.model_dump(exclude_unset=True, exclude=_LONG_KEYS), indent=2)),
-    )
+def render(run: Run, title: str, sheets: Sequence[str], omissions: Sequence[str]) -> str:
+    sections = {
+        "MSE against the baselines": _errors(run),
+        "Measured by the lab": _results(run),
+        "By policy": _policies(run),
+        "Marks": _marks(run),
+        "Transmit weights": _weights(run),
+        "Floor plan": _floor_plan(run),
+        "Slots over time": _slots(run),
+        "Latency": _latency(run),
+        "Faults and other events": _events(run),
+        "Data": _data(run, sheets, omissions),
+    }
+    return document(title, about(run), warnings(run), _figures(run), sections)
 
 
-def _about(run: Run) -> str:
+def about(run: Run) -> str:
     count, slots = run.dwell_s.shape
-    if run.last is None:
+    if run.epoch_s is None:
         origin = "A run"
     elif run.replayed:
         origin = "A replay in virtual time"
     else:
-        start = datetime.fromtimestamp(run.epoch_s, UTC)
+        start = datetime.fromtimestamp(run.epoch_s + run.start_s, UTC)
         origin = f"A live run from {start:%Y-%m-%d %H:%M:%S} UTC{'' if run.rig.boards else ', on the emulator'}"
-    rig = f"{count} × {slots} slots, {run.rig.actuators.kind}"
-    return f"{origin} · {run.duration_s:,.1f} s · {rig} · policy: {run.rig.control.policy}"
+    rig = f"{count} × {slots} slots, {run.rig.actuators.kind} · {run.rig.radio.transmitters} transmitters"
+    return f"{origin} · {run.duration_s:,.1f} s · {rig} · policy: {', '.join(run.policy_s or [run.policy])}"
 
 
 def warnings(run: Run) -> Iterable[str]:
@@ -57,40 +51,101 @@ def warnings(run: Run) -> Iterable[str]:
 
 
 def _figures(run: Run) -> Iterable[tuple[str, str]]:
-    means = run.errors.means()
-    for name, column in (("Expected MSE", MSE), ("Parked", PARKED), ("Fixed array", FIXED_ARRAY)):
-        yield name, "–" if np.isnan(means[column]) else f"{means[column]:#.3g}"
+    """What is known to be so goes before what the controller expected."""
+    expected, true = run.errors.means(), run.truth.means()
+    if run.truth:
+        yield "True MSE", number(true[MSE])
+        yield "Parked, true", number(true[PARKED])
+        yield "Fixed array, true", number(true[FIXED_ARRAY])
+    for name in run.results.leading()[:3]:
+        yield f"Measured {printable(name, 24)}", number(run.results.means[name].value)
+    yield "Expected MSE", number(expected[MSE])
+    if not run.truth:
+        yield "Parked, expected", number(expected[PARKED])
+        yield "Fixed array, expected", number(expected[FIXED_ARRAY])
+    if run.weights.followed.weight:
+        yield "Users followed", f"{run.weights.followed.value:.1%}"
     yield "Moves ordered", f"{run.moves:,}"
-    yield "Missed deadlines", f"{run.missed:,}" if run.stages.most.any() else "–"
+    if not run.replayed:
+        yield "Missed deadlines", f"{run.missed:,}" if run.methods else "–"
     yield "Faults", f"{run.events.totals['fault']:,}"
 
 
-def _floor_plan(run: Run) -> str:
-    names = [printable(name, 32) for name in run.tracks.names]
-    if (run.tracks.points()[:, 2] == run.tracks.NAMED).any():
-        names.append("other users")
-    keys = [(BLUE, "pinch: its area grows with the time in that slot"), *zip(USER_COLOURS, names, strict=False)]
-    note = "Users are drawn where the controller believed them to be." if names else "No user had a position."
-    return _plot(plots.floor_plan(run), "The room from above", keys) + _note(note)
-
-
 def _errors(run: Run) -> str:
+    if (plot := plots.errors(run)) is None:
+        return note("There were no users, so there is no MSE.")
     total_s = sum(run.source_s.values())
-    if not total_s:
-        return _note("There were no users, so there is no MSE.")
-    keys = [(BLUE, "these pinches"), (AMBER, "parked"), (GREY, "fixed array"), _TROUBLE]
     shares = ", ".join(f"{_SOURCES[name]} {time_s / total_s:.0%}" for name, time_s in run.source_s.items())
-    return _plot(plots.errors(run), "MSE over time", keys) + _note(
-        f"Share of the time: {shares}. All three are the controller's own expectations, given what it knew. "
-        f"They are not the true error{', which `pinchloop replay` prints' if run.replayed else ''}. "
-        f"Lines are means over {run.errors.width_s:.3g} s, and the band is the range."
+    words = [f"Expected is what the controller published, given what it knew ({shares or 'nothing'})."]
+    if run.truth:
+        words.insert(0, "True is the emulator's own score, which the controller never sees.")
+    elif "mse" not in run.results.means:
+        cure = "`pinchloop replay` prints that" if run.replayed else "send your receiver's as a result named mse"
+        words.append(f"It is not the true error: {cure}.")
+    if run.weights.users:
+        words.append("Both baselines are without weights, so the gain over them is not the pinches' alone.")
+    words.append(f"Lines are means over {run.errors.width_s:.3g} s, and the band is the range.")
+    return picture(plot) + note(" ".join(words))
+
+
+def _results(run: Run) -> str:
+    rows = [
+        [name, *map(number, (mean.value, mean.least, mean.most)), f"{mean.weight:,.0f}"]
+        for name, mean in run.results.means.items()
+    ]
+    summary = table("results", ["Name", "Mean", "Least", "Most", "Count"], rows) if rows else ""
+    return summary + "".join(map(picture, plots.results(run)))
+
+
+def _policies(run: Run) -> str:
+    if len(run.policy_s) < 2:
+        return ""
+    names = run.results.leading()
+    rows = (
+        [
+            policy,
+            *(number(run.results.by_policy[policy, name].value) for name in names),
+            number(run.policy_mse[policy].value),
+            f"{time_s:,.1f}",
+        ]
+        for policy, time_s in run.policy_s.items()
+    )
+    header = ["Policy", *(f"Measured {name}" for name in names), "Expected MSE", "Time, s"]
+    return table("policies", header, rows) + note(
+        "These means include the settling after each change. `pinchloop trial` leaves that out, and gives intervals."
     )
 
 
+def _marks(run: Run) -> str:
+    rows = [[str(index), f"{t_s:,.3f}", label] for index, (t_s, label) in enumerate(run.events.marks, 1)]
+    unlisted = run.events.totals["mark"] - len(rows)
+    more = note(f"{unlisted:,} more are in the events CSV.") if unlisted else ""
+    return table("marks", ["Mark", "Time, s", "Label"], rows) + more if rows else ""
+
+
+def _weights(run: Run) -> str:
+    if (plot := plots.weights(run)) is None:
+        return ""
+    rows = (
+        [name, number(100 * user.followed.value), number(user.size.value), number(user.offset_hz.value)]
+        for name, user in run.weights.users.items()
+    )
+    return (
+        picture(plot)
+        + table("weights", ["User", "Followed, %", "Mean size", "Offset, Hz"], rows)
+        + note("A user is followed while its phase can be predicted well enough to weight it.")
+    )
+
+
+def _floor_plan(run: Run) -> str:
+    users = "Users are where the controller believed them to be." if run.tracks.names else "No user had a position."
+    return picture(plots.floor_plan(run)) + note(f"Waveguides are numbered on the right. {users}")
+
+
 def _slots(run: Run) -> str:
-    if run.last is None:
-        return _note("The recording holds no state.")
-    return _plot(plots.slots(run), "Slots over time", [(BLUE, "confirmed"), (GREY, "target"), _TROUBLE]) + _note(
+    if (plot := plots.slots(run)) is None:
+        return note("The recording holds no state.")
+    return picture(plot) + note(
         f"Each lane runs from slot 0 at its foot to slot {run.dwell_s.shape[1] - 1}. "
         f"A block spans the slots visited within {run.actual.width_s:.3g} s."
     )
@@ -98,51 +153,47 @@ def _slots(run: Run) -> str:
 
 def _latency(run: Run) -> str:
     if not run.methods:
-        return _note("There were no decisions.")
+        return note("There were no decisions.")
     methods = ", ".join(f"{method} {count:,}" for method, count in run.methods.most_common())
-    decisions = _note(f"{run.methods.total():,} decisions, answered by: {methods}.")
-    if not run.stages.most.any():
-        return _note("A replay runs in virtual time, so it measures no latency.") + decisions
-    keys = [(BLUE, "mean, with a line up to the worst"), (AMBER, "deadline"), (RED, "missed"), _TROUBLE]
+    decisions = note(f"{run.methods.total():,} decisions, answered by: {methods}.")
+    if (plot := plots.latency(run)) is None:
+        return note("A replay runs in virtual time, so it measures no latency.") + decisions
     columns = run.stages.at(0.5), run.stages.at(0.99), run.stages.most
     rows = (
         [stage, *(f"{column[index]:,.3f}" for column in columns)]
         for index, stage in enumerate(("intake", "search", "command", "total"))
     )
-    table = _table("stages", ["Stage, ms", "Median", "99th percentile", "Worst"], rows)
-    return _plot(plots.latency(run), "Latency over time", keys) + table + decisions
+    return picture(plot) + table("stages", ["Stage, ms", "Median", "99%", "Worst"], rows) + decisions
 
 
 def _events(run: Run) -> str:
-    groups = run.events.groups
+    groups, totals = run.events.groups, run.events.totals
     rows = (
-        [f"{group.first_s:,.3f}", f"{group.last_s:,.3f}" if group.count > 1 else "", f"{group.count:,}", kind, text]
-        for (kind, text), group in groups.items()
+        [
+            f"{group.first_s:,.3f}",
+            kind,
+            words + (f" ({group.count:,} times, until {group.last_s:,.3f} s)" if group.count > 1 else ""),
+        ]
+        for (kind, words), group in groups.items()
     )
-    table = _table("events", ["First, s", "Last, s", "Times", "Kind", "What"], rows) if groups else ""
-    unlisted = run.events.totals.total() - sum(group.count for group in groups.values())
+    unlisted = totals.total() - totals["mark"] - sum(group.count for group in groups.values())
     return (
-        ("" if run.events.totals["fault"] else _note("No fault was recorded."))
-        + table
-        + (_note(f"{unlisted:,} more are in the events CSV.") if unlisted else "")
+        ("" if totals["fault"] else note("No fault was recorded."))
+        + (table("events", ["Time, s", "Kind", "What"], rows) if groups else "")
+        + (note(f"{unlisted:,} more are not listed here.") if unlisted else "")
     )
 
 
-def _plot(svg: bytes, description: str, keys: Iterable[tuple[str, str]]) -> str:
-    legend = "".join(f'<li><i style="background: {colour}"></i>{_text(name)}</li>' for colour, name in keys)
-    image = f'<img alt="{description}" src="data:image/svg+xml;base64,{b64encode(svg).decode()}">'
-    return f'<ul class="legend">{legend}</ul><figure>{image}</figure>'
+def _data(run: Run, sheets: Sequence[str], omissions: Sequence[str]) -> str:
+    files = ", ".join(f"<code>{text(name)}</code>" for name in sheets)
+    rig = escape(json.dumps(run.rig.model_dump(exclude_unset=True, exclude=_LONG_KEYS), indent=2))
+    return (
+        f"<p>Written beside this page: {files}.</p>"
+        + note(thinning(omissions) if omissions else "They hold every row.")
+        + note("`pinchloop export` also gives CSI, combiners, weights and results.")
+        + f"<details><summary>The rig, without its lists of slots</summary><pre>{rig}</pre></details>"
+    )
 
 
-def _table(name: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(f"<th>{cell}</th>" for cell in header)
-    body = "".join(f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in row)}</tr>\n" for row in rows)
-    return f'<figure><table id="{name}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></figure>'
-
-
-def _note(text: str) -> str:
-    return f"<p>{_text(text)}</p>"
-
-
-def _text(text: str) -> str:
-    return escape(printable(text, 500))
+def thinning(omissions: Sequence[str]) -> str:
+    return f"To stay small, the CSV files hold {', '.join(omissions)}. For every row, pass --all-rows."

@@ -1,12 +1,34 @@
 """Summaries whose memory does not grow with the recording."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.messages.state import UserState
+
+_BATCH = 2048
+
+
+@dataclass(slots=True)
+class Mean:
+    total: float = 0.0
+    weight: float = 0.0
+    least: float = math.inf
+    most: float = -math.inf
+
+    @property
+    def value(self) -> float:
+        return self.total / self.weight if self.weight else math.nan
+
+    def add(self, value: float, weight: float = 1.0) -> None:
+        """NaN counts for nothing."""
+        if not math.isnan(value):
+            self.total, self.weight = self.total + value * weight, self.weight + weight
+            self.least, self.most = min(self.least, value), max(self.most, value)
 
 
 class Bins(NamedTuple):
@@ -25,14 +47,26 @@ class Timeline:
 
     BINS = 1024
 
-    def __init__(self, columns: int) -> None:
+    def __init__(self, columns: int, start_s: float = 0.0) -> None:
         self.width_s = 0.001
+        self._start_s, self._waiting = start_s, list[list[float | None]]()
         self._rows = np.zeros(self.BINS)
         self._sum, self._weight = np.zeros((2, self.BINS, columns))
         self._low, self._high = np.full((2, self.BINS, columns), np.nan)
 
-    def add(self, t_s: FloatArray, values: FloatArray, weights: FloatArray) -> None:
-        """t_s: [N], from 0; values: [N, columns], NaN for null; weights: [N]"""
+    def __bool__(self) -> bool:
+        return bool(self._waiting or self._rows.any())
+
+    def append(self, t_s: float, weight: float, values: Sequence[float | None]) -> None:
+        self._waiting.append([t_s - self._start_s, weight, *values])
+        if len(self._waiting) == _BATCH:
+            self._bin()
+
+    def _bin(self) -> None:
+        if not self._waiting:
+            return
+        rows, self._waiting = np.array(self._waiting, float), []
+        t_s, weights, values = rows[:, 0], rows[:, 1], rows[:, 2:]
         while t_s.max() >= self.BINS * self.width_s:
             self._widen()
         index, known = np.clip(t_s // self.width_s, 0, self.BINS - 1).astype(int), ~np.isnan(values)
@@ -43,13 +77,15 @@ class Timeline:
         np.fmax.at(self._high, index, values)
 
     def bins(self) -> Bins:
+        self._bin()
         used = self._rows.nonzero()[0]
         low, weight = self._low[used], self._weight[used]
         mean = np.divide(self._sum[used], weight, out=low.copy(), where=weight > 0)
-        return Bins(used.astype(float) * self.width_s, mean, low, self._high[used])
+        return Bins(self._start_s + used.astype(float) * self.width_s, mean, low, self._high[used])
 
     def means(self) -> FloatArray:
         """[columns]: over the whole timeline, where each is known."""
+        self._bin()
         weight = self._weight.sum(axis=0)
         means: FloatArray = self._sum.sum(axis=0) / np.where(weight > 0, weight, np.nan)
         return means
@@ -72,13 +108,26 @@ class Quantiles:
 
     def __init__(self, columns: int) -> None:
         self._counts = np.zeros((len(self._EDGES) + 1, columns), int)
-        self.most = np.zeros(columns)
+        self._most, self._waiting = np.zeros(columns), list[Sequence[float]]()
 
-    def add(self, values: FloatArray) -> None:
-        np.add.at(self._counts, (np.searchsorted(self._EDGES, values), np.arange(values.shape[1])), 1)
-        self.most = np.maximum(self.most, values.max(axis=0))
+    @property
+    def most(self) -> FloatArray:
+        self._count()
+        return self._most
+
+    def append(self, values: Sequence[float]) -> None:
+        self._waiting.append(values)
+        if len(self._waiting) == _BATCH:
+            self._count()
+
+    def _count(self) -> None:
+        if self._waiting:
+            values, self._waiting = np.array(self._waiting, float), []
+            np.add.at(self._counts, (np.searchsorted(self._EDGES, values), np.arange(values.shape[1])), 1)
+            self._most = np.maximum(self._most, values.max(axis=0))
 
     def at(self, share: float) -> FloatArray:
+        self._count()
         below = self._counts.cumsum(axis=0)
         edges: FloatArray = np.append(self._EDGES, np.inf)[(below >= share * below[-1]).argmax(axis=0)]
         return np.minimum(edges, self.most)

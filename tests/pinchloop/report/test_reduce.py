@@ -6,14 +6,14 @@ from tests.pinchloop.dashboard.scripted import user
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_timeline_fed_in_batches_equals_binning_everything_at_once(seed):
+def test_a_timeline_fed_row_by_row_equals_binning_everything_at_once(seed):
     rng = np.random.default_rng(seed)
     t_s = np.sort(rng.uniform(0, 10.0 ** rng.uniform(-1, 5), 5000))
     values, weights = rng.normal(size=(5000, 2)), rng.uniform(0.1, 1, 5000)
     values[rng.random(5000) < 0.5, 1] = np.nan
     timeline = Timeline(2)
-    for batch in np.array_split(np.arange(5000), 37):
-        timeline.add(t_s[batch], values[batch], weights[batch])
+    for row in zip(t_s, weights, values, strict=True):
+        timeline.append(*row)
     bins, index = timeline.bins(), t_s // timeline.width_s
     assert len(bins.t_s) <= Timeline.BINS
     for row, number in enumerate(np.unique(index)):
@@ -29,8 +29,8 @@ def test_a_timeline_fed_in_batches_equals_binning_everything_at_once(seed):
 def test_quantiles_are_at_most_a_percent_high():
     values = np.random.default_rng(0).lognormal([-3, 4], 1, (9999, 2))
     quantiles = Quantiles(2)
-    for batch in np.array_split(values, 7):
-        quantiles.add(batch)
+    for row in values:
+        quantiles.append(row)
     for share in (0.5, 0.99, 1):
         ratio = quantiles.at(share) / np.quantile(values, share, axis=0, method="inverted_cdf")
         assert ((ratio >= 1) & (ratio <= 1.01)).all()

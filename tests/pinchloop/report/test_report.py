@@ -1,17 +1,19 @@
 import csv
-import json
 import re
 from contextlib import closing
 
 import pytest
 
 from pinchloop import Rig
-from pinchloop.commands.report import report
+from pinchloop.commands.report import report as command
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.recording import Recorder
+from pinchloop.report import sheets
+from pinchloop.sim.replay.engine import replay
+from pinchloop.sim.world.walkers import walk
 from tests.browser import PHONE, chromium, scrolls_sideways, tab
 from tests.pinchloop.dashboard.scripted import healthy_state, user
-from tests.support import cli
+from tests.support import ROOT
 
 RIG = Rig()
 STATE = healthy_state(RIG)
@@ -36,6 +38,10 @@ def record(tmp_path):
         return tmp_path / name
 
     return write
+
+
+def report(*paths, **options):
+    command(list(paths), **options)
 
 
 def page_of(path):
@@ -68,13 +74,13 @@ def test_figures_weigh_time_and_sheets_hold_every_row(record):
     page = page_of(path)
     assert figures(page) == {
         "Expected MSE": "1.50",
-        "Parked": "0.500",
-        "Fixed array": "1.00",
+        "Parked, expected": "0.500",
+        "Fixed array, expected": "1.00",
         "Moves ordered": "2",
         "Missed deadlines": "1",
         "Faults": "1",
     }
-    assert "predicted 75%, measured 25%" in page and "2027-01-15 08:00:00 UTC" in page
+    assert "positions 75%, CSI 25%" in page and "2027-01-15 08:00:00 UTC" in page
     assert re.search(r"<td>total</td><td>0\.50\d</td><td>7\.000</td><td>7\.000</td>", page)
     states = sheet(path, "states")
     assert len(states) == 3011 and len(sheet(path, "users")) == 3010
@@ -97,16 +103,76 @@ def test_figures_weigh_time_and_sheets_hold_every_row(record):
     ]
 
 
-def test_a_replays_report_agrees_with_it_and_claims_no_latency(tmp_path):
-    trace, path = tmp_path / "walk.csv", tmp_path / "walk.mcap"
-    trace.write_text("t,user,x,y\n" + "".join(f"{t / 2},a,{3 + t / 2},1\n{t / 2},b,20,-2\n" for t in range(7)))
-    summary = json.loads(cli("replay", trace, "--policy", "beam", "--record", path, "--json", check=True).stdout)
-    result = cli("report", path, "--out", tmp_path / "page.html")
-    assert (result.returncode, len(result.stdout.split())) == (0, 5)
+def test_a_replays_report_leads_with_its_truth_and_claims_no_latency(tmp_path, capsys):
+    rig, path = Rig(control={"policy": "tiered"}), tmp_path / "walk.mcap"
+    with closing(Recorder(path, rig, overwrite=False, live=False)) as recorder:
+        summary = replay(rig, walk(rig, 4, 3, 1.0, 1), recorder=recorder)
+    report(path, out=tmp_path / "page.html")
+    assert len(capsys.readouterr().out.split()) == 5
     page, decisions = (tmp_path / "page.html").read_text(encoding="utf-8"), sheet(tmp_path / "page", "decisions")
-    assert "A replay in virtual time" in page and "measures no latency" in page and "not the true error" in page
-    assert figures(page)["Missed deadlines"] == "–"
-    assert len(decisions) == summary["decisions"] and {row["total_ms"] for row in decisions} == {""}
+    assert "A replay in virtual time" in page and "measures no latency" in page
+    assert list(figures(page).items())[:2] == [
+        ("True MSE", f"{summary.mse:#.3g}"),
+        ("Parked, true", f"{summary.mse_parked:#.3g}"),
+    ]
+    assert len(decisions) == summary.decisions and {row["total_ms"] for row in decisions} == {""}
+
+
+def test_an_old_replay_has_no_truth_to_lead_with_and_no_fault_of_virtual_time(record):
+    behind = "Writing run.mcap cannot keep up, and may drop events. Send less, or use a faster disk."
+    page = page_of(record([state(t_s, t=t_s, problems=[behind]) for t_s in (0, 0.1)]))
+    assert "not the true error" in page and "keep up" not in page and figures(page)["Faults"] == "0"
+
+
+def measured(t_s, **values):
+    return "result", t_s, {"type": "result", "values": values}
+
+
+def test_a_live_report_leads_with_what_the_lab_measured_and_splits_it_by_policy(record):
+    first = state(0), measured(0.1, evm_db=-20.0), measured(0.2, mse=0.5), measured(0.3, mse=0.7)
+    second = state(0.4, policy="parked"), measured(0.5, mse=3.0), state(0.6, policy="parked")
+    path = record([*first, ("command", 0.35, {"command": "mark", "label": "=<door>"}), *second])
+    page = page_of(path)
+    leading = [("Measured mse", "1.40"), ("Measured evm_db", "-20.0"), ("Expected MSE", "0.250")]
+    assert list(figures(page).items())[:3] == leading
+    assert "<td>adaptive</td><td>0.600</td>" in page and "<td>parked</td><td>3.00</td>" in page
+    assert "<td>1</td><td>0.350</td><td>=&lt;door&gt;</td>" in page
+    assert sheet(path, "events")[1] == {"t": "0.350000", "kind": "mark", "text": "'=<door>"}
+
+
+def test_weights_and_who_was_followed_are_weighed_by_time(record):
+    def steered(t_s, followed):
+        transmit = {"t": 0, "users": ["a"], "re": [0.3], "im": [-0.4], "offset_hz": [-41.5]}
+        users = [user("a") | {"followed": True}, user("b") | {"followed": followed}]
+        return state(t_s, users=users, transmit=transmit)
+
+    events = steered(0, True), steered(0.1, False), steered(0.4, False)
+    page = page_of(record(events, Rig(radio={"transmitters": "steered"})))
+    assert "<td>a</td><td>100</td><td>0.500</td><td>-41.5</td>" in page and "<td>b</td><td>25.0</td><td>–</td>" in page
+    assert figures(page)["Users followed"] == "62.5%"
+
+
+def test_recordings_are_compared_like_with_like_and_plots_are_saved(record, tmp_path, caplog):
+    name = "$\\frac{$ 名"
+    paths = [record([state(0), measured(0.1, **{name: n}), state(0.2)], name=f"={n}.mcap") for n in (1, 2)]
+    report(*paths, plots=["svg,pdf"])
+    with (tmp_path / "comparison.means.csv").open(encoding="utf-8") as file:
+        means = [(row["Recording"], row[f"Measured {name}"]) for row in csv.DictReader(file)]
+    assert means == [("'=1", "1.0"), ("'=2", "2.0")] and not caplog.text
+    assert name in (tmp_path / "comparison.result1.svg").read_text(encoding="utf-8")
+    assert (tmp_path / "comparison.expected-mse.pdf").read_bytes().startswith(b"%PDF")
+    report(paths[0], ROOT / "tests/released/v1_0_0/grbl.mcap", force=True)
+    assert "cannot rank them" in caplog.text
+
+
+def test_a_long_recordings_sheets_are_thinned_evenly_unless_all_rows_are_asked_for(record, monkeypatch):
+    monkeypatch.setattr(sheets, "_MOST_BYTES", 20_000)
+    path = record([state(n / 100, seq=n) for n in range(1000)])
+    assert "one in 8 states" in page_of(path)
+    assert [int(row["seq"]) for row in sheet(path, "states")] == list(range(0, 1000, 8))
+    assert sum(file.stat().st_size for file in path.parent.glob("*.csv")) < 21_000
+    report(path, all_rows=True, force=True)
+    assert len(sheet(path, "states")) == len(sheet(path, "users")) == 1000
 
 
 def test_the_page_stands_alone_and_users_text_stays_text(record):
@@ -126,6 +192,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(record):
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
         assert len([url for url in requests if not url.startswith("data:")]) == 1
         assert not scrolls_sideways(page)
+        assert page.evaluate("Math.max(...[...document.images].map(image => image.width))") < PHONE["width"]
 
 
 def test_a_flood_of_bad_messages_hides_no_fault_and_a_gap_counts_for_nothing(record):
