@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pinchloop.commands import trace_options as reading
-from pinchloop.commands.common import ForceOption, JsonOption, check_output, out
+from pinchloop.commands.common import (
+    ForceOption,
+    JsonOption,
+    RigArgument,
+    RigOption,
+    check_output,
+    load_rig,
+    one_rig,
+    out,
+)
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError, printable
 
@@ -19,11 +28,15 @@ log = logging.getLogger(__name__)
 
 
 def trace(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="A tracker's export, a recording, or CSI.")],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A tracker's export, a ROS bag, a recording, or CSI.")],
+    rig_argument: RigArgument = None,
+    rig_option: RigOption = None,
     columns: reading.Columns = None,
     fps: reading.Fps = None,
     unit: reading.Unit = None,
     up: reading.Up = None,
+    time_unit: reading.TimeUnit = None,
+    topic: reading.Topic = None,
     users: reading.Users = None,
     start: reading.Start = None,
     end: reading.End = None,
@@ -31,7 +44,8 @@ def trace(
         Path | None, typer.Option("--out", metavar="F", help="Write a clean trace: CSV of t,user,x,y[,z].")
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option("--plot", metavar="F", help="Draw the users' paths, as .png, .svg or .pdf.")
+        Path | None,
+        typer.Option("--plot", metavar="F", help="Draw the users' paths and the rig, as .png, .svg or .pdf."),
     ] = None,
     as_json: JsonOption = False,
     force: ForceOption = False,
@@ -45,7 +59,8 @@ def trace(
     from pinchloop.sim.traces.write import write_trace
     from pinchloop.sim.world.crowd import Crowd
 
-    read = reading.load_trace(path, columns, fps, unit, up, users, start, end)
+    rig = load_rig(one_rig(rig_argument, rig_option))
+    read = reading.load_trace(path, columns, fps, unit, up, users, start, end, topic, time_unit)
     if (at_once := Crowd(read).most_at_once) > limits.MAX_USERS:
         raise InputError(
             f"{path} has {at_once:,} users at once, and the limit is {limits.MAX_USERS}. "
@@ -62,7 +77,7 @@ def trace(
     if plot:
         from pinchloop.sim.traces.plot import plot_trace
 
-        plot_trace(read, plot, path.name)
+        plot_trace(read, rig.geometry, plot, path.name)
     summary = _summary(read, at_once)
     if as_json:
         print(json.dumps(summary))

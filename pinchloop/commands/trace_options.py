@@ -23,6 +23,9 @@ Unit = Annotated[
 Up = Annotated[
     str | None, typer.Option("--up", metavar="AXIS", help="The file's axis that points up: z, y, x, -z, -y or -x.")
 ]
+TimeUnit = Annotated[
+    str | None, typer.Option("--time-unit", metavar="UNIT", help="The unit of times: s, ms, us, ns, min, h or days.")
+]
 Topic = Annotated[
     str | None, typer.Option("--topic", metavar="NAME", help="Which topic of a ROS bag. Several go with commas.")
 ]
@@ -45,13 +48,14 @@ def load_trace(
     start: float | None,
     end: float | None,
     topic: str | None = None,
+    time_unit: str | None = None,
 ) -> "Trace":
     import csv
 
     from pinchloop.sim.traces import read_trace
-    from pinchloop.sim.traces.ids import read_id
+    from pinchloop.sim.traces.values.ids import read_id
 
-    trace = read_trace(path, columns=columns, fps=fps, unit=unit, up=up, topic=topic)
+    trace = read_trace(path, columns=columns, fps=fps, unit=unit, up=up, topic=topic, time_unit=time_unit)
     if users is None or users in trace.users:
         return trace.select(users, start, end)
     # Read as a CSV row, so that an id with a comma can be quoted.

@@ -4,8 +4,10 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pinchloop.controller.config.geometry import Geometry
 from pinchloop.controller.inputs.errors import printable
 from pinchloop.sim.traces.trace import MAX_GAP_S, Trace
 
@@ -13,8 +15,8 @@ _COLOURS = 10
 _MAX_POINTS = 200_000
 
 
-def plot_trace(trace: Trace, path: Path, title: str) -> None:
-    """The users' paths from above, and their heights over time. A line breaks where its user is absent."""
+def plot_trace(trace: Trace, geometry: Geometry, path: Path, title: str) -> None:
+    """The users' paths from above, with the rig, and their heights. A line breaks where its user is absent."""
     figure = Figure(figsize=(9, 7), layout="constrained")
     floor, heights = figure.subplots(2, height_ratios=[3, 1])
     order = np.argsort(trace.user, kind="stable")
@@ -40,4 +42,39 @@ def plot_trace(trace: Trace, path: Path, title: str) -> None:
             text.set_parse_math(False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # an id in a script that the font lacks
+        _draw_rig(floor, geometry)
+        figure.draw_without_rendering()  # the numbers need the final scale
+        _number_waveguides(floor, geometry)
         figure.savefig(path, dpi=120)
+
+
+def _draw_rig(floor: Axes, geometry: Geometry) -> None:
+    for x_m, y_m, feed_m, enabled in zip(
+        geometry.slot_x_m, geometry.y_m, geometry.feed_x_m, geometry.enabled, strict=True
+    ):
+        floor.plot([min(feed_m, x_m.min()), max(feed_m, x_m.max())], [y_m, y_m], color="0.7", linewidth=1, zorder=1)
+        floor.plot(x_m[enabled], np.full(enabled.sum(), y_m), "|", color="0.6", markersize=3, zorder=1)
+
+
+def _number_waveguides(floor: Axes, geometry: Geometry) -> None:
+    """In the right margin, spread as far as it takes to keep them apart, each with a line to its waveguide."""
+    low, high = floor.get_ylim()
+    count, order = len(geometry.y_m), np.argsort(geometry.y_m)
+    height_pt = floor.bbox.height * 72 / floor.figure.dpi
+    pitch_pt = min(10, height_pt / count)
+    wanted_pt = (geometry.y_m[order] - low) / (high - low) * height_pt
+    rungs_pt = pitch_pt * np.arange(count)
+    slack_pt = wanted_pt - rungs_pt
+    slack_pt = (np.maximum.accumulate(slack_pt) + np.minimum.accumulate(slack_pt[::-1])[::-1]) / 2
+    placed_pt = rungs_pt + np.clip(slack_pt, 0, height_pt - rungs_pt[-1])
+    for m, y_pt in zip(order.tolist(), placed_pt, strict=True):
+        floor.annotate(
+            f"waveguide {m}",
+            (geometry.slot_x_m[m].max(), geometry.y_m[m]),
+            (1.02, y_pt / height_pt),
+            textcoords="axes fraction",
+            va="center",
+            color="0.35",
+            fontsize=0.8 * pitch_pt,
+            arrowprops={"arrowstyle": "-", "color": "0.8", "linewidth": 0.5, "linestyle": ":", "relpos": (0, 0.5)},
+        )

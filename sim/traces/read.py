@@ -1,22 +1,25 @@
 """Reads a trace of any format."""
 
-from dataclasses import replace
-from gzip import GzipFile
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from pinchloop.controller.inputs.errors import InputError, printable
-from pinchloop.sim.traces import plausibility
-from pinchloop.sim.traces.csi import read_csi
-from pinchloop.sim.traces.json_lines import is_json_lines, read_json_lines
-from pinchloop.sim.traces.names import METRES_PER, unit_named
-from pinchloop.sim.traces.samples import UP, Samples, in_metres, upright
-from pinchloop.sim.traces.source import as_text, kind_of, unpacked
-from pinchloop.sim.traces.tabular import read_table
+from pinchloop.sim.traces.arrays.hdf5 import HDF5
+from pinchloop.sim.traces.arrays.mat import MAT
+from pinchloop.sim.traces.arrays.npz import NPZ
+from pinchloop.sim.traces.messages.json_lines import JSON_LINES
+from pinchloop.sim.traces.messages.recording import RECORDING
+from pinchloop.sim.traces.reading.finish import finish
+from pinchloop.sim.traces.reading.interface import Options
+from pinchloop.sim.traces.reading.refusals import refusal
+from pinchloop.sim.traces.reading.source import opened
+from pinchloop.sim.traces.ros.bag import BAG
+from pinchloop.sim.traces.streams.reader import STREAMS
+from pinchloop.sim.traces.tables.reader import TABLE
 from pinchloop.sim.traces.trace import Trace
-from pinchloop.sim.traces.updates import from_updates
+
+FORMATS = (BAG, RECORDING, NPZ, MAT, HDF5, JSON_LINES, *STREAMS, TABLE)
+"""The first that recognises a file reads it."""
 
 
 def read_trace(
@@ -27,6 +30,7 @@ def read_trace(
     unit: str | None = None,
     up: str | None = None,
     topic: str | None = None,
+    time_unit: str | None = None,
 ) -> Trace:
     """Read users' positions, or CSI, from a file whose content shows its format.
 
@@ -35,47 +39,21 @@ def read_trace(
     fps: frames a second, where time counts frames.
     unit: of positions: m, dm, cm, mm, ft or in.
     up: the file's axis that points up: z, y, x, -z, -y or -x.
+    topic: which topic of a ROS bag. Several go with commas, and * matches any text.
+    time_unit: of times that are plain numbers: s, ms, us, ns, min, h or days.
 
     Raises `InputError` for a file that is broken, ambiguous or implausible. See `Trace.notes` for what was assumed.
     """
-    if fps is not None and not 1e-3 <= fps <= 1e9:
-        raise InputError(f"--fps is {fps:g}. Give the frames a second, from 0.001 to 1e9.")
-    if unit is not None and unit_named(unit) not in METRES_PER:
-        raise InputError(f'--unit is "{printable(unit)}". Use one of {", ".join(METRES_PER)}.')
-    if up is not None and (up := up.lower().removeprefix("+")) not in UP:
-        raise InputError(f'--up is "{printable(up)}". Use one of {", ".join(UP)}.')
-    if topic is not None:
-        raise InputError(f"{printable(path, 300)} is not read as a ROS bag. Leave out --topic.")
+    options = Options.checked(columns, fps, unit, up, topic, time_unit)
     try:
-        return _read(Path(path), columns, fps, unit and unit_named(unit), up)
+        with opened(Path(path)) as source:
+            format = next((each for each in FORMATS if each.recognises(source, options)), None)
+            if format is None:
+                raise InputError(refusal(source))
+            if unusable := [flag for flag in options.flags if flag not in format.flags]:
+                raise InputError(f"It is {format.noun}. Leave out {unusable[0]}.")
+            reading = format.read(source, options)
+        return finish(reading, options, format.flags)
     except InputError as error:
         name = printable(path, 300)
         raise InputError(str(error) if str(error).startswith(name) else f"{name}: {error}") from None
-
-
-def _read(path: Path, columns: str | None, fps: float | None, unit: str | None, up: str | None) -> Trace:
-    with unpacked(path) as file:
-        kind = kind_of(file)
-        if kind == "text":
-            with as_text(file) as text:
-                if not is_json_lines(text):
-                    return read_table(text, columns, fps, unit, up)
-                trace = read_json_lines(text, fps)
-        elif kind == "recording":
-            from pinchloop.controller.recording import read_updates
-
-            if isinstance(file, GzipFile):
-                raise InputError("It is a recording packed with gzip. Unpack it with gunzip.")
-            if fps is not None:
-                raise InputError("A recording has its own times. Leave out --fps.")
-            trace = from_updates(read_updates(path), "recording")
-        else:
-            trace = read_csi(file, kind, fps)
-    if columns is not None:
-        raise InputError("It is not a table. Leave out --columns.")
-    trace = replace(trace, position_m=upright(in_metres(trace.position_m, METRES_PER[unit or "m"]), up or "z"))
-    if kind == "recording":  # what a daemon was sent is the fact of the matter, however odd
-        return trace
-    samples = Samples(np.rint(trace.t_s * 1e9).astype(np.int64), trace.user, trace.users, trace.position_m).by_user()
-    notes = plausibility.speed(samples, unit_given=unit is not None) + plausibility.spacing(samples, refuse=False)
-    return replace(trace, notes=(*trace.notes, *notes))

@@ -36,6 +36,8 @@ class Trace:
     """What the reader assumed or left out."""
     read_as: Mapping[str, str] = field(default_factory=dict, repr=False)
     """Where the times, users and positions came from, in words for people."""
+    with_spare: Self | None = field(default=None, repr=False)
+    """The trace with the groups of columns that were taken for no users, which `select` can still name."""
 
     @property
     def duration_s(self) -> float:
@@ -47,7 +49,12 @@ class Trace:
         """The samples of `users` with start_s ≤ t_s ≤ end_s. The first that is kept becomes t_s = 0."""
         if users is None and start_s is None and end_s is None:
             return self
-        names = set(self.users) if users is None else self._known([users] if isinstance(users, str) else users)
+        names = set(map(str, self.users if users is None else [users] if isinstance(users, str) else users))
+        if unknown := names.difference(self.users):
+            if self.with_spare:
+                return self.with_spare.select(names, start_s, end_s)
+            known = printable(", ".join(self.users), 300)
+            raise InputError(f'The trace has no user "{printable(min(unknown))}". Its users are {known}.')
         first_s, last_s = -np.inf if start_s is None else start_s, np.inf if end_s is None else end_s
         chosen = np.array([name in names for name in self.users])
         kept = chosen[self.user] & (first_s <= self.t_s) & (self.t_s <= last_s)
@@ -70,14 +77,8 @@ class Trace:
             position_m=self.position_m[kept],
             start_ns=self.start_ns + round(zero_s * 1e9),
             csi=tuple((float(np.round(t - zero_s, 9)), update) for t, update in csi),
+            with_spare=None,
         )
-
-    def _known(self, users: Iterable[str | int]) -> set[str]:
-        names = set(map(str, users))
-        if unknown := names.difference(self.users):
-            known = printable(", ".join(self.users), 300)
-            raise InputError(f'The trace has no user "{printable(min(unknown))}". Its users are {known}.')
-        return names
 
 
 def _only(names: set[str], update: Csi) -> Csi | None:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pinchloop.sim.traces.ids import write_id
 from pinchloop.sim.traces.trace import Trace
+from pinchloop.sim.traces.values.ids import write_id
 
 _BATCH_ROWS = 50_000
 _OFF_ORIGIN_M = 1e-12

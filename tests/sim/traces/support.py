@@ -1,9 +1,19 @@
+import json
 from pathlib import Path
 
+from typer.testing import CliRunner
+
+from pinchloop.cli import app
 from pinchloop.sim.traces import read_trace
 from pinchloop.sim.traces.write import write_trace
 
 FIXTURES = Path(__file__).parent / "fixtures"
+INPUTS = Path(__file__).parent / "inputs"
+
+
+def summary(*args):
+    """What `pinchloop trace --json` prints."""
+    return json.loads(CliRunner().invoke(app, ["trace", *map(str, args), "--json"], catch_exceptions=False).stdout)
 
 
 def read(folder, content, **options):

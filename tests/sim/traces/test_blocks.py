@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pinchloop.sim.traces.table import Block
+from pinchloop.sim.traces.tables.table import Block
 
 CELLS = st.sampled_from(["1", "", "a b", '"a"', '""', '"a,b"', '"a""b"', 'a"b"', '"a"b', '"a', 'a"', ' "a"', "#"])
 

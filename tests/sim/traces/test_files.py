@@ -73,8 +73,8 @@ def test_a_table_may_have_json_for_a_title(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cure"),
     [
-        (b"MATLAB 7.3 MAT-file" + bytes(200), "'-v7'"),
-        (b"#ROSBAG V2.0\n", "rostopic echo"),
+        (b"MATLAB 7.3 MAT-file" + bytes(200), "damaged"),
+        (b"#ROSBAG V2.0\n", "rosbag reindex"),
         (zipped("xl/workbook.xml"), "Save the sheet as CSV"),
         (zipped("walk.csv"), "Unpack it"),
         (bytes(range(256)) * 20, "binary file"),

@@ -1,0 +1,1 @@
+"""CSI as named arrays, in NumPy's .npz, MATLAB's .mat and HDF5."""

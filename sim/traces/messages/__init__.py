@@ -1,0 +1,1 @@
+"""The daemon's own messages, as JSON Lines or in a recording."""
