@@ -13,7 +13,7 @@ from pinchloop.controller.inputs.errors import InputError
 
 Message = dict[str, Any]
 
-_UNSET = (None, [], "")
+_UNSET: tuple[object, ...] = (None, [], "")
 _ORDERS = {"C": "row-major", "F": "column-major"}
 _USER_KEYS = ("id", "x", "y", "z", "sigma_m", "power_dbm")
 
