@@ -53,10 +53,28 @@ def min_mse(rows):
     return (abs(right.sum(axis=-1)) ** 2 * shrink).sum(axis=-1)
 
 
-def mse_at(table, slots):
+def free_mse(rows):
+    """tr (I + HᴴH)⁻¹ for rows [..., M, K]."""
+    singular = np.linalg.svd(rows, compute_uv=False)
+    return (1 / (1 + singular**2)).sum(axis=-1) + (rows.shape[-1] - singular.shape[-1])
+
+
+def steered_mse(rows, starts=32, rounds=300):
+    """The best of alternating the LMMSE combiner and its best weights, from random phases. rows: [..., M, K]"""
+    rows = rows[..., None, :, :]
+    weights = np.exp(2j * np.pi * np.random.default_rng(0).random((starts, 1, rows.shape[-1])))
+    for _ in range(rounds):
+        weighted = rows * weights
+        gram = weighted @ weighted.conj().swapaxes(-1, -2) + np.eye(rows.shape[-2])
+        gains = np.linalg.solve(gram, weighted.sum(axis=-1, keepdims=True)).conj().swapaxes(-1, -2) @ rows
+        weights = np.exp(-1j * np.angle(gains)) / np.maximum(abs(gains), 1)
+    return min_mse(rows * weights).min(axis=-1)
+
+
+def mse_at(table, slots, objective=min_mse):
     """The MSE of slots [..., n] on the first n waveguides."""
     slots = np.asarray(slots)
-    return min_mse(table[np.arange(slots.shape[-1]), slots])
+    return objective(table[np.arange(slots.shape[-1]), slots])
 
 
 def usable(rows):
@@ -68,11 +86,11 @@ def cas(table):
     return [max(usable(rows), key=lambda slot: abs(rows[slot].sum())) for rows in table]
 
 
-def beam(table, width=8):
+def beam(table, width=8, objective=min_mse):
     paths = [[]]
     for rows in table:
         children = [[*path, slot] for path in sorted(paths) for slot in usable(rows)]
-        paths = [children[i] for i in np.argsort(mse_at(table, children), kind="stable")[:width]]
+        paths = [children[i] for i in np.argsort(mse_at(table, children, objective), kind="stable")[:width]]
     return paths[0]
 
 
@@ -80,6 +98,6 @@ def greedy(table):
     return beam(table, 1)
 
 
-def exact(table):
+def exact(table, objective=min_mse):
     paths = list(itertools.product(*map(usable, table)))
-    return list(paths[mse_at(table, paths).argmin()])
+    return list(paths[mse_at(table, paths, objective).argmin()])

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pinchloop.controller.kernels import lanes
 from pinchloop.controller.kernels.lanes import rint
+from pinchloop.controller.kernels.parts import PartCompiler
 
 log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,6 +26,7 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning, and x/0 raises nothing.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PART = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -39,17 +41,17 @@ def kernel(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """A part of a kernel, which Python cannot call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_PART, **_OPTIONS)(function))
 
 
 def subroutine(function: Function) -> Function:
     """A part that makes and returns no arrays, so it counts no references."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, numba.njit(_nrt=False, **_PART, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A subroutine that is always copied into its caller's loop."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_PART, **_OPTIONS)(function))
 
 
 def plain(values: ArrayLike, dtype: type[Scalar]) -> NDArray[Scalar]:

@@ -173,11 +173,25 @@ def mul_add(code: _Code) -> Any:
     return code.pack([real, code.call("fmuladd", ai, br, code.call("fmuladd", ar, bi, ci))])
 
 
+@_operation(lambda value: _COMPLEX)
+def conjugate(code: _Code) -> Any:
+    """Of complex lanes."""
+    real, imaginary = code.parts(0)
+    return code.pack([real, code.builder.fneg(imaginary)])
+
+
 @_operation(lambda value: _REAL if value == _COMPLEX else types.float64)
 def abs2(code: _Code) -> Any:
     """|value|², of complex lanes or a complex number."""
     real, imaginary = (code.builder.extract_value(code.arguments[0], part) for part in range(2))
     return code.call("fmuladd", real, real, code.builder.fmul(imaginary, imaginary, flags=_EXACT))
+
+
+@_operation(lambda a, b: _REAL)
+def dot(code: _Code) -> Any:
+    """Re(conj(a)·b), of complex lanes."""
+    (ar, ai), (br, bi) = map(code.parts, range(2))
+    return code.call("fmuladd", ar, br, code.builder.fmul(ai, bi, flags=_EXACT))
 
 
 @_operation(lambda value: value)
@@ -196,6 +210,13 @@ def sqrt(code: _Code) -> Any:
 def at_least(code: _Code) -> Any:
     """The greater of the two, and `floor` where `value` is NaN."""
     return code.greater(*code.parts(0), *code.parts(1))
+
+
+@_operation(lambda value, ceiling: _REAL)
+def at_most(code: _Code) -> Any:
+    """The lesser of the two, and `ceiling` where `value` is NaN."""
+    (value,), (ceiling,) = map(code.parts, range(2))
+    return code.builder.select(code.builder.fcmp_ordered("<", value, ceiling), value, ceiling)
 
 
 @_operation(lambda a, b: types.int64)

@@ -14,6 +14,8 @@ from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.controller.kernels.jit import kernel, plain, subroutine
 from pinchloop.controller.kernels.lanes import abs2
+from pinchloop.controller.kernels.memory import empty
+from pinchloop.controller.radio.weights import best_weights
 
 MAX_AMPLITUDE = 1e12
 """An SNR of 240 dB. Beyond it, rounding in the signal outweighs the noise."""
@@ -38,20 +40,31 @@ def combiner(rows: ArrayLike) -> ComplexArray:
     return weights
 
 
-def min_mse(rows: ArrayLike) -> float:
-    """1ᴴ(I + HᴴH)⁻¹1. Unchecked.
+def min_mse(rows: ArrayLike, transmitters: str = "locked") -> float:
+    """Locked, 1ᴴ(I + HᴴH)⁻¹1. Free, tr (I + HᴴH)⁻¹. Steered, the first under the best weights found. Unchecked.
 
     rows: [M, K]
     """
-    return float(min_mse_batch(np.asarray(rows)[None])[0])
+    return float(min_mse_batch(np.asarray(rows)[None], transmitters)[0])
 
 
-def min_mse_batch(rows: ArrayLike) -> FloatArray:
+def min_mse_batch(rows: ArrayLike, transmitters: str = "locked") -> FloatArray:
     """rows: [N, M, K] -> [N]. Unchecked."""
     batch = plain(rows, np.complex128)
+    if transmitters == "steered":
+        return np.array([steered_mse(each)[0] for each in batch])
     result = np.empty(len(batch))
-    _min_mses(batch, result)
+    _min_mses(batch, transmitters == "free", result)
     return result
+
+
+def steered_mse(rows: ComplexArray, pulls: ComplexArray | None = None) -> tuple[float, ComplexArray]:
+    """The MSE under `best_weights`, by a direct solve, and those weights. They never do worse than none."""
+    weights = np.ones((2, 1, rows.shape[1]), np.complex128)
+    weights[0, 0] = best_weights(rows, pulls)
+    mses = min_mse_batch(rows * weights).tolist()
+    better = int(mses[1] < mses[0])
+    return mses[better], weights[better, 0]
 
 
 def numbers(values: ArrayLike, name: str, kinds: str) -> NDArray[Any]:
@@ -115,7 +128,7 @@ def set_column(columns: FloatArray, m: int, row: ComplexArray) -> None:
 @kernel
 def _combine(rows: ComplexArray, weights: ComplexArray) -> bool:
     count, users = rows.shape
-    columns = np.empty((count + 1, 2, users + count))
+    columns = empty((count + 1, 2, users + count), np.float64)
     for m in range(count):
         energy = 0.0
         for k in range(users):
@@ -129,11 +142,41 @@ def _combine(rows: ComplexArray, weights: ComplexArray) -> bool:
     return True
 
 
-@kernel
-def _min_mses(rows: ComplexArray, result: FloatArray) -> None:
-    batch, count, users = rows.shape
-    columns = np.empty((count + 1, 2, users + count))
-    for n in range(batch):
+@subroutine
+def direct(rows: ComplexArray, free: bool, columns: FloatArray) -> tuple[float, float]:
+    """The MSE, and K less the MSE. Each is summed by itself, to keep its digits when it is small.
+
+    rows: [M, K]; columns: scratch, [M + 1, 2, K + M]
+    """
+    count, users = rows.shape
+    turned = free and users < count  # tr (I + HᴴH)⁻¹ = K − M + tr (I + HHᴴ)⁻¹, so take the smaller matrix
+    short, long = (users, count) if turned else (count, users)
+    for n in range(short):
+        for i in range(long):
+            entry = rows[i, n] if turned else rows[n, i]
+            columns[n, 0, i], columns[n, 1, i] = entry.real, -entry.imag
+        for i in range(short):
+            columns[n, 0, long + i], columns[n, 1, long + i] = i == n, 0.0
+    mse, explained = least_squares(columns[: short + 1], long), 0.0
+    if not free:
         for m in range(count):
-            set_column(columns, m, rows[n, m])
-        result[n] = least_squares(columns, users)
+            for k in range(users):  # Re 1ᴴHᴴw
+                explained -= rows[m, k].real * columns[count, 0, users + m]
+                explained -= rows[m, k].imag * columns[count, 1, users + m]
+        return mse, explained
+    mse = users - short
+    for n in range(short):  # the columns are now orthogonal: normalised, their lower part is R⁻¹
+        upper = lower = 0.0
+        for i in range(long + n + 1):
+            power = columns[n, 0, i] ** 2 + columns[n, 1, i] ** 2
+            upper, lower = upper + (power if i < long else 0.0), lower + (0.0 if i < long else power)
+        mse, explained = mse + lower / (upper + lower), explained + upper / (upper + lower)
+    return mse, explained
+
+
+@kernel
+def _min_mses(rows: ComplexArray, free: bool, result: FloatArray) -> None:
+    batch, count, users = rows.shape
+    columns = empty((count + 1, 2, users + count), np.float64)
+    for n in range(batch):
+        result[n] = direct(rows[n], free, columns)[0]

@@ -4,6 +4,7 @@ A child needs only its gain, so factors are made for survivors alone. Survivors 
 applies each living factor once to a tile of slots, while that tile is in the first-level cache.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,22 +13,26 @@ from numpy.typing import NDArray
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import part, subroutine
 from pinchloop.controller.kernels.lanes import LANES, abs2, first_lane, load
+from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.search.meter import SPENT, spend
+from pinchloop.controller.search.problem import score_of, total_of
 from pinchloop.controller.search.ranking import ROOT, TIE, beats, sink, sort
 from pinchloop.controller.search.rows import (
+    CAREFUL,
+    FREE,
+    QUICK,
+    advance,
     gains_above,
-    project,
     scaled,
     split_row,
     split_tile,
-    subtract,
     unexplained,
     weigh,
 )
 from pinchloop.controller.search.work import BEAM_WORK, offer_work, step_work, survivor_work
 
 _PARENT, _SLOT, _DEPTH, _WALK = range(4)
-_SCORE, _STRENGTH = range(2)
+_TOTAL, _STRENGTH = range(2)
 _NONE = 2**62
 
 
@@ -47,15 +52,16 @@ class Plan(NamedTuple):
 
 @part
 def beam(
-    table: ComplexArray, careful: bool, dark: int, plan: Plan, order: IntArray, slots: IntArray, meter: IntArray
+    table: ComplexArray, form: int, dark: int, plan: Plan, order: IntArray, slots: IntArray, meter: IntArray
 ) -> float:
     """Choose `slots`, waveguide by waveguide in `order`. Returns their score, or −1 if the budget ends first."""
     count, length, users = table.shape
     room = plan.pinned + 1 + plan.width * (count - plan.pinned - 1)
-    tree, sums = np.empty((room, 4), np.uint32), np.empty((room, 2))
-    factors, tiles = np.empty((room, users + 1), np.complex128), np.empty((count, users + 1, 2, LANES))
-    path, kept, ranks = np.empty(count, np.int64), np.empty(plan.width, np.int64), np.empty(plan.width)
-    tree[0, _DEPTH], sums[0, _SCORE], sums[0, _STRENGTH] = 0, 0.0, 0.0
+    columns, path = users + 1 + (form == FREE), empty((count,), np.int64)
+    tree, sums = empty((room, 4), np.uint32), empty((room, 2), np.float64)
+    factors, tiles = empty((room, columns), np.complex128), empty((count, columns, 2, LANES), np.float64)
+    kept, ranks = empty((plan.width,), np.int64), empty((plan.width,), np.float64)
+    tree[0, _DEPTH], sums[0, _TOTAL], sums[0, _STRENGTH] = 0, 0.0, 0.0
     meter[SPENT] += BEAM_WORK
     first, end = ROOT, ROOT + 1  # the survivors are these nodes, in the order of their paths
     for depth in range(count):
@@ -67,11 +73,11 @@ def beam(
             for i in range(size):
                 ranks[i], kept[i] = 0.0, _NONE
             for slot in range(0, min(plan.shortlist, length), LANES):
-                split_tile(table, m, slot, dark, tiles, ROOT)
+                split_tile(table, form, m, slot, dark, tiles, ROOT)
                 if depth == plan.pinned and slot <= plan.barred < slot + LANES:
-                    tiles[0, users - 1, 0, plan.barred - slot] = np.nan
+                    tiles[0, columns - 2, 0, plan.barred - slot] = np.nan
                 if not _walk(
-                    tree, steps, first, sums, factors, tiles, careful, hope, slot, length, ranks, kept[:size], meter
+                    tree, steps, first, sums, factors, tiles, form, hope, slot, length, ranks, kept[:size], meter
                 ):
                     return -1.0
             if last:
@@ -80,7 +86,7 @@ def beam(
         for node in range(end, end + size):
             tree[node, _PARENT], tree[node, _SLOT] = divmod(kept[node - end], length)
             tree[node, _DEPTH] = depth + 1
-            _grow(table, m, careful, tree, node, path, sums, factors)
+            _grow(table, m, form, tree, node, path, sums, factors)
             if not spend(meter, survivor_work(users, depth)):
                 return -1.0
         if not size:
@@ -118,7 +124,7 @@ def _walk(
     sums: FloatArray,
     factors: ComplexArray,
     tiles: FloatArray,
-    careful: bool,
+    form: int,
     hope: float,
     slot: int,
     length: int,
@@ -127,23 +133,21 @@ def _walk(
     meter: IntArray,
 ) -> bool:
     """Offer the heap every survivor's children among the slots of tile 0. Tile n is for a node at depth n."""
-    users, size = tiles.shape[1] - 1, len(kept)
-    bonus, work = abs2(load(tiles, (0, users - 1))) * hope, step_work(users, True)
+    users, size = tiles.shape[1] - 1 - (form == FREE), len(kept)
+    bonus, work = abs2(load(tiles, (0, tiles.shape[1] - 2))) * hope, step_work(users, True)
     for step in range(steps):
         node = tree[step, _WALK]
         tile = ROOT + tree[node, _DEPTH]
-        if node and careful:
-            project(tiles, tile - 1, tile, factors, node)
-        elif node:
-            subtract(tiles, ROOT, tile - 1, tile, factors, node)
-        work += step_work(users, careful)
+        if node:
+            advance(form, tiles, ROOT, tile - 1, tile, factors, node)
+        work += step_work(users, form != QUICK)
         if node >= first:
-            rank = sums[node, _SCORE] + hope * sums[node, _STRENGTH]
-            bits = gains_above(tiles, tile, ranks[0] * TIE - rank - bonus)
+            rank = sums[node, _TOTAL] + hope * sums[node, _STRENGTH]
+            bits = gains_above(tiles, tile, total_of(ranks[0], users, form) * TIE - rank - bonus)
             while bits:
                 lane, bits = first_lane(bits), bits & (bits - 1)
                 e, d = unexplained(tiles, tile, lane)
-                child_rank = rank + abs2(e) / d + hope * abs2(unexplained(tiles, ROOT, lane)[0])
+                child_rank = score_of(rank + abs2(e) / d + hope * abs2(unexplained(tiles, ROOT, lane)[0]), users, form)
                 if beats(child_rank, node * length + slot + lane, ranks[0], kept[0]):
                     sink(ranks, kept, size, ROOT, child_rank, node * length + slot + lane)
                     work += offer_work(size)
@@ -167,7 +171,7 @@ def _sort_by_path(ranks: FloatArray, kept: IntArray, meter: IntArray) -> int:
 def _grow(
     table: ComplexArray,
     m: int,
-    careful: bool,
+    form: int,
     tree: NDArray[np.uint32],
     node: int,
     path: IntArray,
@@ -175,23 +179,26 @@ def _grow(
     factors: ComplexArray,
 ) -> None:
     """Make a survivor's factor and sums. The root has no factor, so its place holds the row as it was at first."""
-    users, last, ancestor = table.shape[2], tree[node, _DEPTH], node
+    entries, last, ancestor = factors.shape[1] - 2, tree[node, _DEPTH], node
     for depth in range(last - 1, 0, -1):
         ancestor = tree[ancestor, _PARENT]
         path[depth] = ancestor
-    e = split_row(table, m, tree[node, _SLOT], factors, node)
+    e = split_row(table, form, m, tree[node, _SLOT], factors, node)
     sums[node, _STRENGTH] = sums[tree[node, _PARENT], _STRENGTH] + abs2(e)
-    d, source = 1.0, node if careful else 0
-    for k in range(users - 1):
+    d, source = 1.0, node if form == CAREFUL else 0
+    for k in range(entries):
         factors[0, k] = factors[node, k]
     for depth in range(1, last):
         ancestor, overlap = path[depth], 0j
-        for k in range(users - 1):
+        for k in range(entries):
             overlap += factors[source, k].conjugate() * factors[ancestor, k]
-        e += overlap * factors[ancestor, users - 1]
-        overlap = scaled(overlap, factors[ancestor, users].imag).conjugate()
-        for k in range(users - 1):
+        e += overlap * factors[ancestor, entries]
+        overlap = scaled(overlap, factors[ancestor, entries + 1].imag).conjugate()
+        for k in range(entries):
             factors[node, k] -= overlap * factors[ancestor, k]
-    for k in range(users - 1):
-        d += (factors[source, k].conjugate() * factors[node, k]).real
-    sums[node, _SCORE] = sums[tree[node, _PARENT], _SCORE] + weigh(factors, node, e, d, careful)
+    energy = 0.0
+    for k in range(entries):
+        d, energy = d + (factors[source, k].conjugate() * factors[node, k]).real, energy + abs2(factors[node, k])
+    if form == FREE:
+        e = complex(math.sqrt(energy), 0.0)
+    sums[node, _TOTAL] = sums[tree[node, _PARENT], _TOTAL] + weigh(factors, node, e, d, form)

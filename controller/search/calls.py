@@ -2,34 +2,39 @@
 
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from numbers import Integral, Real
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.config.rig import Rig, Transmitters
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError, printable
 from pinchloop.controller.inputs.limits import MAX_SLOTS, MAX_TABLE_ENTRIES, MAX_USERS, MAX_WAVEGUIDES
 from pinchloop.controller.kernels.arrays import ComplexArray, IntArray
 from pinchloop.controller.kernels.jit import plain
 from pinchloop.controller.radio.channel import channel_table, fixed_array_rows
-from pinchloop.controller.radio.mse import MAX_AMPLITUDE, bad_entry, combiner, min_mse, numbers
-from pinchloop.controller.search.kernel import CAS, CLIMB, run
+from pinchloop.controller.radio.mse import MAX_AMPLITUDE, bad_entry, combiner, min_mse, numbers, steered_mse
+from pinchloop.controller.search.kernel import run
 from pinchloop.controller.search.meter import DEADLINE, METER_SIZE, UNLIMITED
-from pinchloop.controller.search.work import cost
+from pinchloop.controller.search.steered import steer
+from pinchloop.controller.search.work import CAS, CLIMB, cost
 
 _WIDTHS = {"cas": CAS, "greedy": 1, "beam": None, "exact": CLIMB, "anytime": CLIMB}
 _BRIEF_WORK = 100_000_000
 """A search that ends within this much work need not listen for Ctrl-C."""
 _MAX_BEAM_BYTES = 2**30
 _LOUDEST = MAX_AMPLITUDE / (2 * MAX_USERS)
+_KINDS = get_args(Transmitters)
+_ONES = np.ones(MAX_USERS, np.complex128)
 _COMPLEX, _INTEGER = np.dtype(np.complex128), np.dtype(np.int64)
 
 
-@dataclass(slots=True)
+@dataclass
 class Solution:
     """A search's answer."""
 
@@ -39,15 +44,28 @@ class Solution:
     """The least MSE at these slots, by a direct solve."""
     optimal: bool
     """True if no slots can do better, and the search proved it."""
+    weights: InitVar[ComplexArray] = _ONES[:0]
+    """What each user multiplies its value by, [K]: all ones unless steered. `==` and `asdict` leave them out."""
+
+    def __post_init__(self, weights: ComplexArray) -> None:
+        self.__dict__["weights"] = weights
 
 
-def solve(table: ArrayLike, method: str = "beam", beam_width: int = 8, time_limit_s: float | None = None) -> Solution:
-    """Choose one slot per waveguide, to make 1ᴴ(I + HᴴH)⁻¹1 small, where H is table[range(M), slots].
+def solve(
+    table: ArrayLike,
+    method: str = "beam",
+    beam_width: int = 8,
+    time_limit_s: float | None = None,
+    transmitters: str = "locked",
+) -> Solution:
+    """Choose one slot per waveguide, to make the sum's MSE small. H is table[range(M), slots].
 
     table: complex [M, L, K], entries g·√P/σ. A row of zeros is a disabled slot. Ties go to the lower slot.
     method: "cas", "greedy", "beam", "exact" or "anytime"
     beam_width: for "beam"
     time_limit_s: for "exact" and "anytime", which then return the best that they have found
+    transmitters: "locked" makes the MSE 1ᴴ(I + HᴴH)⁻¹1, and "free" tr (I + HᴴH)⁻¹. "steered" chooses weights b too,
+        with |b| ≤ 1, for the first with H·diag(b) in place of H. No method proves that answer, so "exact" refuses it.
     """
     started_s = 0.0 if time_limit_s is None else time.perf_counter()
     given = table if type(table) is np.ndarray and table.dtype is _COMPLEX else numbers(table, "table", "iufc")
@@ -67,38 +85,54 @@ def solve(table: ArrayLike, method: str = "beam", beam_width: int = 8, time_limi
     if type(beam_width) is not int or not 0 < beam_width <= limits.MAX_BEAM_WIDTH:
         beam_width = _checked_width(beam_width)
     limit_ns = UNLIMITED if time_limit_s is None else _checked_limit_ns(time_limit_s)
-    given = plain(given, np.complex128)
+    if type(transmitters) is not str or transmitters not in _KINDS:
+        raise InputError(f"transmitters is {printable(repr(transmitters))}. Choose one of {', '.join(_KINDS)}.")
+    given, work = plain(given, np.complex128), UNLIMITED
     if width == CAS:
-        return _run(given, CAS, UNLIMITED, UNLIMITED)
+        return _run(given, transmitters, CAS, UNLIMITED, UNLIMITED)
     if width is None:
         width = beam_width
         check_beam(shape, width)
     if width != CLIMB:
         limit_ns = UNLIMITED
+    elif transmitters == "steered" and method == "exact":
+        raise InputError(
+            'The method "exact" cannot serve steered transmitters: no search proves their weights the best. '
+            'Use method="anytime".'
+        )
     elif limit_ns < UNLIMITED:
         limit_ns -= int((time.perf_counter() - started_s) * 1e9)
+    elif transmitters == "steered":
+        work = cost(method, shape, beam_width, transmitters)
     elif shape[1] ** shape[0] > limits.MAX_EXACT_ACTIVATIONS:
         raise InputError(
             f"This table has {shape[1]}^{shape[0]} activations. Without a time limit, the limit is "
             f'{limits.MAX_EXACT_ACTIVATIONS:,} (10^10). Give time_limit_s, or use method="beam".'
         )
-    brief = limit_ns < _BRIEF_WORK or cost(method, shape, beam_width) < _BRIEF_WORK
-    return _run(given, width, UNLIMITED, limit_ns, interruptible=not brief)
+    endless = transmitters == "steered" and limit_ns < UNLIMITED
+    brief = limit_ns < _BRIEF_WORK or (not endless and cost(method, shape, beam_width, transmitters) < _BRIEF_WORK)
+    return _run(given, transmitters, width, work, limit_ns, interruptible=not brief)
 
 
-def search(table: ComplexArray, method: str, beam_width: int = 8, work: int | None = None) -> Solution:
+def search(
+    table: ComplexArray, method: str, beam_width: int = 8, work: int | None = None, transmitters: str = "locked"
+) -> Solution:
     """`solve` for the control loop: the same table and `work`, which bounds "exact" and "anytime", give one answer.
 
     It refuses no finite table: entries too loud to search are clipped, and a beam of over 1 GiB is narrowed.
+    Steered, "exact" is "anytime", and proves nothing.
     """
     width = _WIDTHS[method] if method != "beam" else min(int(beam_width), _widest_beam(table.shape))
     assert width is not None
+    if work is None and transmitters == "steered":
+        work = cost(method, table.shape, width, transmitters)
     budget = UNLIMITED if work is None or width != CLIMB else min(int(work), UNLIMITED)
     table = plain(table, np.complex128)
     try:
-        return _run(table, width, budget, UNLIMITED)
+        return _run(table, transmitters, width, budget, UNLIMITED)
     except InputError:
-        return _run(table.view(np.float64).clip(-_LOUDEST, _LOUDEST).view(np.complex128), width, budget, UNLIMITED)
+        clipped = table.view(np.float64).clip(-_LOUDEST, _LOUDEST).view(np.complex128)
+        return _run(clipped, transmitters, width, budget, UNLIMITED)
 
 
 def check_beam(shape: tuple[int, ...], width: int) -> None:
@@ -124,27 +158,39 @@ def warm() -> None:
     rows = fixed_array_rows(rig.geometry, np.zeros((1, 1, 3)), np.ones(1))[0]
     combiner(rows)
     min_mse(rows)
-    search(channel_table(rig, [[0.0, 0.0]]), "cas")
+    for kind in _KINDS:
+        search(channel_table(rig, [[0.0, 0.0]]), "cas", transmitters=kind)
 
 
-def _run(table: ComplexArray, width: int, work: int, time_ns: int, interruptible: bool = False) -> Solution:
-    count = len(table)
-    answer = np.empty(count + 1 + METER_SIZE, _INTEGER)
+def _run(table: ComplexArray, kind: str, width: int, work: int, time_ns: int, interruptible: bool = False) -> Solution:
+    count, _, users = table.shape
+    answer, weights = np.empty(count + 1 + METER_SIZE, _INTEGER), _ONES[:users].copy()
+    entry, last = (steer, weights) if kind == "steered" else (run, kind == "free")
     if interruptible and threading.current_thread() is threading.main_thread():
-        mse = _run_aside(table, width, time_ns, answer)
+        mse = _run_aside(entry, table, width, work, time_ns, answer, last)
     else:
-        mse = run(table, width, work, time_ns, answer)
+        mse = entry(table, width, work, time_ns, answer, last)
     if mse != mse:
         raise bad_entry(table, "table")
     slots = answer.tolist()
-    return Solution(slots[:count], mse, slots[count] == 1)
+    if kind == "steered":
+        mse, weights = steered_mse(table[np.arange(count), answer[:count]], weights)
+    return Solution(slots[:count], mse, slots[count] == 1, weights)
 
 
-def _run_aside(table: ComplexArray, width: int, time_ns: int, answer: IntArray) -> float:
+def _run_aside(
+    entry: Callable[..., float],
+    table: ComplexArray,
+    width: int,
+    work: int,
+    time_ns: int,
+    answer: IntArray,
+    last: object,
+) -> float:
     """Python handles no signal while its main thread is in a kernel, so that thread only waits."""
-    run(np.zeros((1, 1, 1), np.complex128), CAS, UNLIMITED, UNLIMITED, answer)  # Ctrl-C must reach the compiler too
+    entry(np.zeros((1, 1, 1), np.complex128), CAS, UNLIMITED, UNLIMITED, answer, last)  # Ctrl-C must reach the compiler
     with ThreadPoolExecutor(1, "search") as pool:
-        running = pool.submit(run, table, width, UNLIMITED, time_ns, answer)
+        running = pool.submit(entry, table, width, work, time_ns, answer, last)
         try:
             return running.result()
         finally:

@@ -1,4 +1,4 @@
-"""Coherent aggregation search: on each waveguide, the slot with the greatest |hᴴ1|²."""
+"""Coherent aggregation search: on each waveguide, the slot with the greatest |hᴴ1|², or if free, its mean ‖h‖²."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ ORDINARY, LOUD, UNUSABLE = range(3)
 
 
 @subroutine
-def cas(table: ComplexArray, slots: IntArray, scratch: FloatArray) -> tuple[int, int]:
+def cas(table: ComplexArray, free: bool, slots: IntArray, scratch: FloatArray) -> tuple[int, int]:
     """Every search starts with this pass, so it also returns the table's kind, and a bit for each dark waveguide.
 
     scratch: [2, LANES]
@@ -25,6 +25,8 @@ def cas(table: ComplexArray, slots: IntArray, scratch: FloatArray) -> tuple[int,
             gain, energy = _gains_and_energies(table, m, first, scratch)
             if above(QUICK_ENERGY, energy) != ALL_LANES:
                 kind = max(kind, LOUD if above(MAX_AMPLITUDE**2, energy) == ALL_LANES else UNUSABLE)
+            if free:
+                gain = energy
             top = greatest(gain)
             leaders = above(gain, top * TIE - TINY) & above(energy, 0.0)
             if leaders and top * TIE > best:

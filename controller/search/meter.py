@@ -1,6 +1,6 @@
 """A search's budget: units of work, and a deadline. A unit is about a nanosecond of the reference core."""
 
-import time
+import sys
 from typing import Any
 
 from llvmlite import ir
@@ -19,16 +19,18 @@ _WORK_BETWEEN_LOOKS = 5000
 
 @intrinsic  # type: ignore[untyped-decorator]
 def now_ns(_: Any) -> Any:
-    """The monotonic clock, for kernels."""
+    """The clock of time.perf_counter_ns, for kernels. Python has it on every system, and reads it without the GIL."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        long, int_ = ir.IntType(64), ir.IntType(32)
-        timespec = cgutils.alloca_once(builder, ir.ArrayType(long, 2))
-        kind = ir.FunctionType(int_, [int_, timespec.type])
-        read = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
-        builder.call(read, [int_(time.CLOCK_MONOTONIC), timespec])
-        seconds, nanoseconds = cgutils.unpack_tuple(builder, builder.load(timespec), 2)
-        return builder.add(builder.mul(seconds, long(10**9)), nanoseconds)
+        def call(name: str, returns: Any, *values: Any) -> Any:
+            kind = ir.FunctionType(returns, [value.type for value in values])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+        if sys.version_info < (3, 13):
+            return call("_PyTime_GetPerfCounter", ir.IntType(64))
+        time_ns = cgutils.alloca_once(builder, ir.IntType(64))
+        call("PyTime_PerfCounterRaw", ir.IntType(32), time_ns)
+        return builder.load(time_ns)
 
     return types.int64(), write
 

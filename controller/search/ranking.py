@@ -11,7 +11,8 @@ from pinchloop.controller.search.work import offer_work
 
 ROOT = cast(int, np.int64(0))
 """The first place in a heap, a tree or a stack of tiles. For a literal 0, numba would compile the callee anew."""
-_NATURAL = 2**32 - 1  # shows LLVM that an index is not negative, so that it drops the code for one that is
+NATURAL = 2**32 - 1
+"""A mask that shows LLVM that an index is not negative, so that it drops the code for one that is."""
 TIE = 1 - 1e-10
 """Scores within this ratio are equal. Rounding must not choose between slots that are equally good."""
 
@@ -24,7 +25,7 @@ def beats(score: float, index: int, other_score: float, other_index: int) -> boo
 @subroutine
 def sink(scores: FloatArray, indices: IntArray, size: int, hole: int, score: float, index: int) -> None:
     """Put an entry in place of the one at `hole`, and let it sink to where it belongs."""
-    hole &= _NATURAL
+    hole &= NATURAL
     child = 2 * hole + 1
     while child < size:
         sibling = child + (child + 1 < size)
@@ -32,7 +33,7 @@ def sink(scores: FloatArray, indices: IntArray, size: int, hole: int, score: flo
         if not beats(score, index, scores[child], indices[child]):
             break
         scores[hole], indices[hole] = scores[child], indices[child]
-        hole, child = child, 2 * child + 1 & _NATURAL
+        hole, child = child, 2 * child + 1 & NATURAL
     scores[hole], indices[hole] = score, index
 
 

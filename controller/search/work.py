@@ -9,11 +9,19 @@ from functools import lru_cache
 from numba.extending import register_jitable
 
 from pinchloop.controller.kernels.lanes import LANES
+from pinchloop.controller.radio.weights import ROUNDS, SWEEPS
 
+CAS, CLIMB = 0, -1
+"""In place of a beam's width."""
+LEVEL_PASSES, STEERED_SWEEPS = 2, 4
+"""Steered searches pass so often over the levels, and sweep so often over the users for each trial."""
 CALL_WORK = 2500
 """Python's part of a call."""
 BEAM_WORK = 300
 """Setting up one beam."""
+ENTRY_WORK, LEAF_WORK, PIVOT_WORK = 3, 2, 40
+"""In Gram space: one tile eliminated, one tile of leaves tested, and what an elimination costs apart from tiles."""
+_STEERED_TRIALS = 10_000
 
 
 @register_jitable  # type: ignore[untyped-decorator]
@@ -50,10 +58,32 @@ def mse_work(count: int, users: int) -> int:
     return 100 + count * count * (20 + users + count // 2) // 2
 
 
+@register_jitable  # type: ignore[untyped-decorator]
+def level_work(count: int, length: int, users: int) -> int:
+    return LEVEL_PASSES * count * length * (4 + users)
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def fit_work(count: int, users: int) -> int:
+    """Placing and judging LANES steered trials."""
+    return 400 + users * (60 + (STEERED_SWEEPS + 1) * (14 + 3 * count))
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def weights_work(count: int, users: int) -> int:
+    """What follows every steered search: the last fit of its weights, and Python's part."""
+    return 6 * CALL_WORK + ROUNDS * SWEEPS * users * (14 + 3 * count) + 2 * mse_work(count, users)
+
+
 @lru_cache(maxsize=1024)
-def cost(method: str, shape: tuple[int, ...], beam_width: int = 8) -> int:
-    """The work to expect of "cas", "greedy" or "beam" on a table of shape (M, L, K), or of "exact" at worst."""
+def cost(method: str, shape: tuple[int, ...], beam_width: int = 8, transmitters: str = "locked") -> int:
+    """The work to expect of "cas", "greedy" or "beam" on a table of shape (M, L, K), or of "exact" at worst.
+
+    Steered, "exact" and "anytime" prove nothing, and this is the work that they do when given no budget.
+    """
     count, length, users = shape
+    if transmitters == "steered":
+        return _steered_work(method, count, length, users, beam_width)
     work = CALL_WORK + cas_work(count, length, users) + mse_work(count, users)
     if method == "cas":
         return int(work)
@@ -66,6 +96,15 @@ def cost(method: str, shape: tuple[int, ...], beam_width: int = 8) -> int:
     )
     ranking = count * length * (4 + 2 * users + 2 * offer_work(length))
     return int(work + 2 * _beam_work(count, length, users, 8) + ranking + proof * 9 // 8)
+
+
+def _steered_work(method: str, count: int, length: int, users: int, width: int) -> int:
+    trials = 0 if method == "cas" else _STEERED_TRIALS
+    if method in ("greedy", "beam"):
+        trials = 1 + sum(
+            math.ceil(min(width if method == "beam" else 1, length**m) * length / LANES) for m in range(count)
+        )
+    return int(weights_work(count, users) + level_work(count, length, users) + trials * fit_work(count, users))
 
 
 def _beam_work(count: int, length: int, users: int, width: int) -> float:

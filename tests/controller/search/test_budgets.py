@@ -79,7 +79,7 @@ def test_exact_needs_little_memory():
     assert solve(table, "exact").optimal
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert table.nbytes < peak < 30 * table.nbytes
+    assert table.nbytes < peak < 2**20  # a byte for each activation would be 846 MiB
 
 
 INTERRUPTED = """
