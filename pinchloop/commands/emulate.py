@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 _FAULT_HELP = (
     "[BOARD:]NAME[:ARGUMENT][@SECONDS], such as jam:2 or 1:unplug@10; repeat it for more. Names: flip, drop, repeat, "
-    "invent, noise, lose-replies, reboot, slow-boot, unplug, wrong-board, block-write, silent-host, jam, limit, "
-    "fail-slot, repair."
+    "invent, noise, lose-replies, reboot, slow-boot, bootloader, unplug, wrong-board, block-write, silent-host, jam, "
+    "limit, feed-hold, fail-slot, repair."
 )
 
 

@@ -65,6 +65,7 @@ def replay(
     unit: reading.Unit = None,
     up: reading.Up = None,
     topic: reading.Topic = None,
+    time_unit: reading.TimeUnit = None,
     users: reading.Users = None,
     start: reading.Start = None,
     end: reading.End = None,
@@ -81,7 +82,7 @@ def replay(
         raise InputError("--timeline and --record follow one policy. Give one, or leave them out.")
     check_output(timeline, force, path, rig_file)
     check_output(record, force, path, rig_file, timeline)
-    trace = reading.load_trace(path, columns, fps, unit, up, users, start, end, topic)
+    trace = reading.load_trace(path, columns, fps, unit, up, users, start, end, topic, time_unit)
     rig = common.load_rig(rig_file, settings) if live else playing.rig_of(path, trace, rig_file, settings, names)
     rigs = [rig.replace(control={"policy": name}) for name in names] or [rig]
     trace = playing.placed(path, trace, rig, fit, positions_only)

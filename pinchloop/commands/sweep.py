@@ -49,6 +49,7 @@ def sweep(
     unit: reading.Unit = None,
     up: reading.Up = None,
     topic: reading.Topic = None,
+    time_unit: reading.TimeUnit = None,
     users: reading.Users = None,
     start: reading.Start = None,
     end: reading.End = None,
@@ -71,7 +72,7 @@ def sweep(
         check_output(path, force or out.exists(), out, *inputs)
     names, keys, played = common.policy_names(policy), grid.varied(vary or ()), {}
     for path in map(Path, dict.fromkeys(words)):
-        trace = reading.load_trace(path, columns, fps, unit, up, users, start, end, topic)
+        trace = reading.load_trace(path, columns, fps, unit, up, users, start, end, topic, time_unit)
         rig = playing.rig_of(path, trace, rig_file, settings, names)
         played[str(path)] = playing.placed(path, trace, rig, fit, positions_only), rig
     cases, traces = grid.cases(played, keys, names, seeds), {name: trace for name, (trace, _) in played.items()}

@@ -50,7 +50,7 @@ def trial(
     with Client(common.load_rig(common.one_rig(rig_argument, rig_option), settings)) as client:
         log.info("%d blocks of %g s, in the order of --seed %d.", rounds * len(names), block_s, seed)
         status = _conduct(plan, client, names, rounds)
-    summary = plan.summary() | {"complete": not status}
+    summary: dict[str, Any] = {**plan.summary(), "complete": not status}
     if as_json:
         print(json.dumps(summary))
     elif any(summary["policies"].values()):

@@ -137,7 +137,7 @@ def test_true_positions_include_the_slot_error():
         assert 1e-4 < math.dist(emulator.pinch_x_m(), [3, 11, 19, 27]) < 0.1
 
 
-@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize("name", [name for name in FAULTS if name != "feed-hold"])  # that one is Grbl's alone
 def test_every_fault_can_be_injected_and_repaired(name):
     fault = {"jam": "jam:1", "limit": "limit:1", "fail-slot": "fail-slot:1,2", "slow-boot": "slow-boot:0.1"}.get(name)
     rig = Rig(waveguides={"length_m": 0.03}, actuators={"kind": "sliding" if name in ("jam", "limit") else "switched"})
