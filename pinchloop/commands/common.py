@@ -79,6 +79,11 @@ def check_output(path: Path | None, force: bool, *others: Path | None) -> None:
         raise InputError(f"There is no folder {path.parent}. Make it first.")
 
 
+def check_picture(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path} is no kind of picture that --plot draws. End it in .png, .svg or .pdf.")
+
+
 def figure(value: float | None) -> str:
     """A number for a table."""
     if value is None:

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from pinchloop.experiments.workers import Outcomes
 
 log = logging.getLogger(__name__)
-_PICTURES = ".png", ".svg", ".pdf"
 
 
 def sweep(
@@ -63,8 +62,7 @@ def sweep(
     if not words:
         raise InputError("There is no trace to sweep. Name one or more.")
     plot, inputs = plot or out.with_suffix(".png"), [rig_file, *map(Path, words)]
-    if plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"{plot} is no kind of picture that --plot draws. End it in {', '.join(_PICTURES)}.")
+    common.check_picture(plot)
     if out.exists() and not out.is_file():
         raise InputError(f"{out} is no plain file, so a sweep could not resume from it. Name a file.")
     check_output(out, True, *inputs)
@@ -116,7 +114,7 @@ def _conclude(rows: list["Row"], keys: list[str], traces: int, plot: Path) -> bo
     """Print and draw the means, if there are any."""
     from rich.table import Column, Table
 
-    from pinchloop.experiments import curves
+    from pinchloop.experiments import means, plots
     from pinchloop.sim.world.coverage import MOST_UNMEASURED
 
     supported = [row for row in rows if float(row["unmeasured_share"] or 0) <= MOST_UNMEASURED]
@@ -127,7 +125,7 @@ def _conclude(rows: list["Row"], keys: list[str], traces: int, plot: Path) -> bo
             len(rows) - len(supported),
             100 * MOST_UNMEASURED,
         )
-    if not (found := curves.points(supported, keys, traces)):
+    if not (found := means.points(supported, keys, traces)):
         plot.unlink(missing_ok=True)  # it would be of an earlier sweep
         return False
     labels = (Column(heading, overflow="fold") for heading in (*keys, "policy"))
@@ -137,6 +135,6 @@ def _conclude(rows: list["Row"], keys: list[str], traces: int, plot: Path) -> bo
             span = "none" if low is None else f"{figure(low)} to {figure(high)}"
             table.add_row(*map(printable, setting), printable(name, 200), figure(mean), span)
     common.out.print(table)
-    common.out.print(f"{curves.caption(found, traces)}.", style="dim")
-    curves.draw(found, keys, traces, plot)
+    common.out.print(f"{means.caption(found, traces)}.", style="dim")
+    plots.draw_sweep(found, keys, traces, plot)
     return True

@@ -3,6 +3,7 @@
 import json
 import logging
 import signal
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -37,6 +38,8 @@ def trial(
         int | None, typer.Option(metavar="N", min=0, help="Fixes the order of the blocks.  [default: a new one]")
     ] = None,
     as_json: common.JsonOption = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the blocks, as .png, .svg or .pdf.")] = None,
+    force: common.ForceOption = False,
 ) -> None:
     """Alternate policies on the running daemon, and compare the results that the lab sends meanwhile."""
     import secrets
@@ -44,6 +47,8 @@ def trial(
     from pinchloop.controller.net.client import Client
     from pinchloop.experiments.trial import Trial
 
+    common.check_picture(plot)
+    common.check_output(plot, force)
     names = common.policy_names(policy)
     seed = secrets.randbelow(10**6) if seed is None else seed
     plan = Trial(names, block_s, block_s / 4 if settle_s is None else settle_s, rounds, seed)
@@ -55,6 +60,10 @@ def trial(
         print(json.dumps(summary))
     elif any(summary["policies"].values()):
         _show(summary)
+    if plot and any(summary["policies"].values()):
+        from pinchloop.experiments.plots import draw_trial
+
+        draw_trial(summary, plot)
     raise typer.Exit(_review(plan) or status if plan.blocks else status)
 
 

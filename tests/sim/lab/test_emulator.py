@@ -1,5 +1,6 @@
 """pinchloop.Emulator and its fixtures."""
 
+import json
 import logging
 import math
 import os
@@ -15,9 +16,10 @@ import pytest
 import zmq
 
 from pinchloop import Emulator, InputError, Rig, channel_table
-from pinchloop.controller.messages.incoming import parse_update
+from pinchloop.controller.messages.incoming import Csi, parse_update
 from pinchloop.drivers.discovery.registry import open_driver
 from pinchloop.sim.boards.faults import FAULTS
+from tests import reference
 from tests.support import wait_for
 
 MIXED = Rig(
@@ -185,3 +187,25 @@ def test_it_says_when_it_is_not_running():
 def test_the_plugin_loads_nothing_heavy():
     code = "import sys, pinchloop.testing; print(*{'numpy', 'zmq', 'pydantic', 'sim', 'controller'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_live_users_apply_the_weights_that_state_gives_and_report_the_true_error():
+    lab = {"result_hz": 50, "receiver": "active", "receiver_gain_db": 90, "pilot_symbols": 10**12}
+    rig, places = Rig(radio={"transmitters": "steered"}, emulator=lab), {"a": (3.0, -4.0), "b": (11.0, -1.0)}
+    with Emulator(rig) as emulator, closing(Listener(emulator.rig)) as daemon, zmq.Context() as context:
+        emulator.stand(places)
+        csi = daemon.next(lambda update: isinstance(update, Csi))
+        rows = csi.gain / np.sqrt(csi.noise_var)[:, None]
+        assert abs(rows) == pytest.approx(abs(channel_table(rig, list(places.values()))[range(4), csi.slots]), rel=1e-3)
+        transmit = {"t": csi.t, "users": ["b"], "re": [0.0], "im": [0.2], "offset_hz": [0.0]}
+        state = json.dumps({"mse": None, "combiner": None, "transmit": transmit}).encode()
+        weighted = pytest.approx(reference.min_mse(rows * [1, 0.2j]), rel=1e-3)
+        assert reference.min_mse(rows) != weighted
+        with context.socket(zmq.PUB) as states:
+            states.bind(emulator.rig.network.state)
+
+            def reported():
+                states.send_multipart([b"state", state])
+                return daemon.next(lambda update: isinstance(update, dict) and "values" in update)["values"]["mse"]
+
+            wait_for(lambda: reported() == weighted)

@@ -1,53 +1,33 @@
-"""Sums a sweep's rows up over their seeds, and draws them."""
+"""Draws a sweep or a trial."""
 
 import math
-import statistics
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from pinchloop.controller.inputs.errors import printable
-from pinchloop.experiments.intervals import Interval, interval
-from pinchloop.experiments.sheet import Row
+from pinchloop.experiments.intervals import Interval
+from pinchloop.experiments.means import Points, caption
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Points = dict[tuple[str, ...], dict[str, Interval]]
-"""The MSE by the varied keys' values, and then by policy."""
-
+_STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "pdf.fonttype": 42}  # names stay text
 # Okabe and Ito's colours, for colour-blind readers. The markers tell the lines apart in grey too.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
 _MARKERS = "os^DvPX*"
 _MOST_PANELS = 24
 
 
-def points(rows: Sequence[Row], keys: Sequence[str], traces: int) -> Points:
-    """One value is a seed's mean over the traces. A seed that lacks one of them is left out: it would skew the rest."""
-    errors: defaultdict[tuple[tuple[str, ...], str], defaultdict[str, list[float]]]
-    errors = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        if row["mse"]:
-            errors[tuple(row[key] for key in keys), row["policy"]][row["seed"]].append(float(row["mse"]))
-    found: Points = {}
-    for (setting, policy), seeds in errors.items():
-        if whole := [statistics.mean(each) for each in seeds.values() if len(each) == traces]:
-            found.setdefault(setting, {})[policy] = interval(whole)
-    return found
-
-
-def draw(found: Points, keys: Sequence[str], traces: int, path: Path) -> None:
+def draw_sweep(found: Points, keys: Sequence[str], traces: int, path: Path) -> None:
     """The first key runs along x, and each setting of the others has a panel."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
     policies = list(dict.fromkeys(policy for each in found.values() for policy in each))
     panels = list(dict.fromkeys(setting[1:] for setting in found))
     shown = panels[:_MOST_PANELS]
     columns = len(shown) if len(shown) < 4 else math.ceil(math.sqrt(len(shown)))
     lines = math.ceil(len(shown) / columns)
-    with rc_context({"text.parse_math": False, "svg.fonttype": "none", "pdf.fonttype": 42}):
+    with rc_context(_STYLE):
         figure = Figure(figsize=(2.8 + 3.6 * columns, 1.2 + 3.1 * lines), layout="constrained")
         grid = figure.subplots(lines, columns, sharey=True, squeeze=False)
         for axes, panel in zip(grid.flat, shown, strict=False):
@@ -68,15 +48,33 @@ def draw(found: Points, keys: Sequence[str], traces: int, path: Path) -> None:
         figure.savefig(path, dpi=150)
 
 
-def caption(found: Points, traces: int) -> str:
-    counts = [point.values for each in found.values() for point in each.values()]
-    what = "Emulated" if traces == 1 else f"Emulated, mean of {traces} traces"
-    if max(counts) == 1:
-        return f"{what}; one seed, so no intervals"
-    return f"{what}; 95% intervals over {'up to ' * (min(counts) < max(counts))}{max(counts)} seeds"
+def draw_trial(summary: dict[str, Any], path: Path) -> None:
+    """A row for each measured value: its blocks over time, and each policy's mean."""
+    blocks, policies = summary["blocks"], summary["policies"]
+    names = list(dict.fromkeys(name for block in blocks for name in block["values"]))[:_MOST_PANELS]
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(7.2, 1 + 2.6 * len(names)), layout="constrained")
+        grid = figure.subplots(len(names), 2, sharey="row", squeeze=False, width_ratios=[4, 1])
+        for (course, means), name in zip(grid, names, strict=True):
+            for index, policy in enumerate(policies):
+                for block in (each for each in blocks if each["policy"] == policy and name in each["values"]):
+                    span_s = [block[key] - blocks[0]["start_t"] for key in ("start_t", "end_t")]
+                    course.plot(span_s, [block["values"][name]] * 2, **_pen(index), markersize=3, linewidth=2)
+            course.set(xlabel="Time (s)", ylabel=printable(name, 40))
+            course.grid(alpha=0.3)
+            each = {policy: Interval(*values[name].values()) for policy, values in policies.items() if name in values}
+            _panel(means, {"Mean": each}, list(policies))
+        labels = list(map(printable, policies))
+        figure.legend(grid[0, 1].containers, labels, loc="outside lower center", ncols=4, frameon=False)
+        figure.suptitle("What the lab measured in each block, and the means with 95% intervals", fontsize=9)
+        figure.savefig(path, dpi=150)
 
 
-def _panel(axes: "Axes", along: dict[str, dict[str, Interval]], policies: list[str]) -> None:
+def _pen(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def _panel(axes: Axes, along: dict[str, dict[str, Interval]], policies: list[str]) -> None:
     try:
         places, numeric = {value: float(value) for value in along}, len(along) > 1
     except ValueError:
@@ -93,8 +91,7 @@ def _panel(axes: "Axes", along: dict[str, dict[str, Interval]], policies: list[s
             [x for x, _ in line],
             [point.mean for _, point in line],
             [0 if point.high is None else point.high - point.mean for _, point in line],
-            color=_COLOURS[index % len(_COLOURS)],
-            marker=_MARKERS[index % len(_MARKERS)],
+            **_pen(index),
             linestyle="-" if numeric else "none",
             markersize=5,
             linewidth=1.2,
@@ -108,7 +105,7 @@ def _panel(axes: "Axes", along: dict[str, dict[str, Interval]], policies: list[s
     axes.grid(alpha=0.3)
 
 
-def _scale(axes: "Axes", means: list[float]) -> None:
+def _scale(axes: Axes, means: list[float]) -> None:
     if max(means) > 20 * min(means) > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
