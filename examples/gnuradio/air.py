@@ -35,7 +35,8 @@ class Air(FrameBlock):
         sent = np.array(inputs) * self._turning * np.exp(1j * self._phase)
         self._phase += self._rng.normal(2 * np.pi * self._offset_hz * FRAME_S, DRIFT * FRAME_S**0.5)
         noise = self._rng.normal(0, 0.5**0.5, (len(self._gain), SAMPLES * 2)).view(complex)
-        return self._gain * (self.rows(state["actual"]) @ sent + noise)
+        heard = np.einsum("mk,kn->mn", self.rows(state["actual"]), sent)  # `@` would set BLAS's threads spinning
+        return self._gain * (heard + noise)
 
     def rows(self, slots):
         """The line of sight from each user to each pinch, then the waveguide to its feed. A moving pinch is dark.
