@@ -1,14 +1,22 @@
 """Helpers that many tests share."""
 
 import json
+import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+
+from pinchloop import InputError
+from pinchloop.cli import app
 
 ROOT = Path(__file__).parent.parent
 PINCHLOOP = [sys.executable, "-m", "pinchloop"]
@@ -32,6 +40,30 @@ def tool(name):
 
 def cli(*args, **options):
     return subprocess.run([*PINCHLOOP, *map(str, args)], capture_output=True, text=True, **options)
+
+
+class Ended(NamedTuple):
+    status: int
+    stdout: str
+    stderr: str
+
+
+def command(*args):
+    """A command in this process, which is far quicker than in one of its own."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err:
+        patch.setattr(root := logging.getLogger(), "handlers", [])
+        level = root.level
+        try:
+            status = app(list(map(str, args)), standalone_mode=False) or 0
+        except InputError as error:
+            status = 2
+            err.write(str(error))
+        finally:
+            root.setLevel(level)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+    return Ended(status, out.getvalue(), err.getvalue())
 
 
 def wait_for(condition, timeout_s=30):
