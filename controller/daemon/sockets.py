@@ -2,6 +2,7 @@
 
 import errno
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from socket import AF_UNIX
 from socket import socket as Stream
@@ -15,6 +16,7 @@ from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.net import endpoints
 from pinchloop.controller.net.datagrams import Datagrams
+from pinchloop.controller.net.dialled import Dialled
 
 _ZAP_DOMAIN = "pinchloop"
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -45,8 +47,11 @@ class Sockets:
             self.state = self._bind(zmq.PUB, "state")
             self.commands = self._bind(zmq.ROUTER, "commands")  # unlike REP, no client can leave it stuck
             self.state.linger = self.commands.linger = 50
-            if self._settings.updates_connect:
-                self.updates.append(self._dial(self._settings.updates_connect))
+            self._dialled = []
+            for endpoint in dict.fromkeys(self._settings.updates_connect):
+                self._dialled.append(Dialled(endpoint, partial(self._socket, zmq.SUB, endpoint)))
+                stack.callback(self._dialled[-1].close)
+            self.updates += [source.updates for source in self._dialled]
             for socket in self.updates:
                 socket.subscribe(b"")
             self.udp = None if self._settings.updates_udp is None else Datagrams(self._settings.updates_udp)
@@ -62,6 +67,11 @@ class Sockets:
         bound = {"updates": self.updates[0], "state": self.state, "commands": self.commands}
         text = ", ".join(f"{key} on {socket.getsockopt_string(zmq.LAST_ENDPOINT)}" for key, socket in bound.items())
         return text if self.udp is None else f"{text}, datagrams on {self.udp}"
+
+    def tend(self) -> None:
+        """Dial again the sources that have died. Call it a few times a second, from the thread that reads updates."""
+        for source in self._dialled:
+            source.tend()
 
     def _guard(self, stack: ExitStack, allowed: Path) -> None:
         """Without an authenticator, CURVE would admit any key."""
@@ -94,19 +104,6 @@ class Sockets:
             raise InputError(
                 f"Cannot bind {endpoint}: {zmq.strerror(error.errno or 0)}. {cure} [network] {key}."
             ) from None
-        return socket
-
-    def _dial(self, sources: list[str]) -> zmq.Socket[bytes]:
-        """With no hard limit: a socket that dialled stays deaf for good after hanging up on a frame."""
-        socket = self._socket(zmq.SUB, *sources)
-        endpoints.keep_alive(socket)
-        for endpoint in sources:
-            try:
-                socket.connect(endpoints.dial_address(endpoint))
-            except zmq.ZMQError as error:
-                socket.close()
-                why = zmq.strerror(error.errno or 0)
-                raise InputError(f"Cannot dial {endpoint}: {why}. Check [network] updates_connect.") from None
         return socket
 
 

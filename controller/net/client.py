@@ -36,7 +36,7 @@ class Client:
         self._updates: zmq.Socket[bytes] | None = None
         self._states: zmq.Socket[bytes] | None = None
         self._heard = False
-        self._read_s = -math.inf
+        self._read_s = self._redial_s = -math.inf
         self._seq = 0
 
     def __enter__(self) -> Self:
@@ -106,20 +106,32 @@ class Client:
 
     def state(self, timeout_s: float = 5) -> State:
         """The newest state that this client has not yet seen."""
-        if self._states is None or time.monotonic() - self._read_s > _STALE_S:
+        end_s = time.monotonic() + max(timeout_s, 0)
+        while True:
+            states = self._subscription()
+            arrived = states.poll(math.ceil(1e3 * max(min(end_s, self._redial_s) - time.monotonic(), 0)))
+            self._read_s = time.monotonic()
+            if arrived:
+                break
+            if self._read_s >= end_s:
+                raise self._silence(self._rig.network.state, timeout_s)
+        self._redial_s = self._read_s + endpoints.PATIENCE_MS / 1e3
+        frames = states.recv_multipart()
+        while states.poll(0):
+            frames = states.recv_multipart()
+        state: State = json.loads(frames[-1])
+        return state
+
+    def _subscription(self) -> zmq.Socket[bytes]:
+        """State is its own heartbeat: after a silence, the daemon's machine may have lost power, so dial again."""
+        now_s = time.monotonic()
+        if self._states is None or now_s - self._read_s > _STALE_S or now_s >= self._redial_s:
             if self._states is not None:
                 self._states.close()
             self._states = self._connect(zmq.SUB, self._rig.network.state)
             self._states.subscribe(b"state")
-        arrived = self._states.poll(math.ceil(1e3 * max(timeout_s, 0)))
-        self._read_s = time.monotonic()
-        if not arrived:
-            raise self._silence(self._rig.network.state, timeout_s)
-        frames = self._states.recv_multipart()
-        while self._states.poll(0):
-            frames = self._states.recv_multipart()
-        state: State = json.loads(frames[-1])
-        return state
+            self._redial_s = now_s + endpoints.PATIENCE_MS / 1e3
+        return self._states
 
     def wait_for(self, condition: Callable[[State], object], timeout_s: float = 30) -> State:
         """The next state for which `condition` is true."""
@@ -178,8 +190,9 @@ class Client:
     def _connect(self, kind: int, endpoint: str) -> zmq.Socket[bytes]:
         address = endpoints.dial_address(endpoint)
         socket = endpoints.new_socket(self._context, kind, address)
-        endpoints.keep_alive(socket)
-        socket.immediate = kind == zmq.XPUB  # nothing queues for a daemon that is gone
+        if kind == zmq.XPUB:
+            socket.immediate = True  # nothing queues for a daemon that is gone
+            endpoints.keep_alive(socket)
         if self._keys is not None:
             socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = self._keys
         try:

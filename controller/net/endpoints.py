@@ -12,7 +12,8 @@ from pinchloop.controller.inputs.errors import InputError, printable
 DAEMON_PUBLIC, DAEMON_SECRET, CLIENT_SECRET, ALLOWED = "daemon.key", "daemon.key_secret", "client.key_secret", "allowed"
 _TCP = re.compile(r"tcp://(?P<host>[^;]+):(?P<port>\*|\d{1,5})")
 _UDP = re.compile(r"udp://(?P<host>[^;/]*):(?P<port>\d{1,5})")
-_PING_MS, _PATIENCE_MS = 1000, 3000
+PATIENCE_MS = 3000
+"""A peer that is silent for this long is dialled again."""
 
 
 def split(endpoint: str) -> tuple[str | None, str]:
@@ -82,14 +83,18 @@ def _is_local(host: str | None) -> bool:
 def new_socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, *endpoints: str) -> zmq.Socket[bytes]:
     socket = context.socket(kind)
     socket.linger = 0
+    socket.connect_timeout = socket.handshake_ivl = PATIENCE_MS  # or a dead peer would hold up the next try
     socket.ipv6 = any("[" in endpoint for endpoint in endpoints)
     return socket
 
 
 def keep_alive(socket: zmq.Socket[bytes]) -> None:
-    """Dial again when the peer falls silent. One that loses power closes nothing, and would leave us deaf for good."""
-    socket.heartbeat_ivl, socket.heartbeat_timeout = _PING_MS, _PATIENCE_MS
-    socket.connect_timeout = _PATIENCE_MS  # or TCP would wait ever longer between its tries
+    """Dial again when the peer stops answering. One that loses power closes nothing.
+
+    Only for a socket that receives next to nothing: with heartbeats, libzmq 4.3 aborts the process after a socket's
+    receive queue has been full.
+    """
+    socket.heartbeat_ivl, socket.heartbeat_timeout = PATIENCE_MS // 3, PATIENCE_MS
 
 
 def read_key(path: Path, *, secret: bool) -> tuple[bytes, bytes]:

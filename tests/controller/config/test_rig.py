@@ -38,6 +38,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
         ("[radios]", 'Did you mean "radio"?'),
         ("policy = 'cas'", "It belongs under [control]."),
         ("[control]\npolicy = 'best'", "'adaptive'"),
+        ("[control]\npolicy = 'mine.py'", "file.py:name"),
+        ("[control.policies]\nmine = 'cas'", "file.py:name"),
+        ("[control.policies]\ncas = 'a.py:b'", "no built-in policy's name"),
+        ("[tracking]\nunit = 'millimetres'", "'mm'"),
+        ("[tracking]\noffset_m = [1, 2]", "at least 3"),
         ("[waveguides]\ncount = 65", "64"),
         ("[waveguides]\nslots = 4097", "4096"),
         ("[waveguides]\nheight_m = nan", "finite"),
@@ -66,3 +71,13 @@ def test_a_surveyed_rig_may_have_waveguides_of_different_lengths():
 
 def test_a_single_waveguide_lies_at_y_0():
     assert Rig(waveguides={"count": 1}).geometry.y_m.tolist() == [0]
+
+
+def test_own_policies_lie_beside_the_rig_file_and_a_command_only_chooses_among_them(tmp_path):
+    text = "[control]\npolicy = 'first.py:choose'\npolicies = { mine = 'lab/mine.py:Best', theirs = 'lab.pkg:pick' }"
+    control = load(tmp_path, text).control
+    assert control.resolve(control.policy) == control.resolve("choose") == f"{tmp_path}/first.py:choose"
+    assert [*map(control.resolve, ("mine", "theirs", "cas"))] == [f"{tmp_path}/lab/mine.py:Best", "lab.pkg:pick", "cas"]
+    for name in ("other.py:choose", "os:getcwd", "lab.pkg:pick", "Best"):
+        with pytest.raises(InputError, match="parked, mine, theirs, choose"):
+            control.resolve(name)

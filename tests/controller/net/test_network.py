@@ -9,6 +9,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from pinchloop import Client, InputError, Rig
 from pinchloop.controller.net.endpoints import check_exposure
+from pinchloop.controller.net.keys import add_client, make_keys
 from tests.support import cli
 
 
@@ -60,24 +61,25 @@ def handshake(kind, endpoint, keys):
             return outcome
 
 
-@pytest.mark.parametrize("has_a_key", [True, False])
-def test_a_stranger_can_neither_publish_listen_nor_command(tmp_path, rig_file, start_daemon, has_a_key):
-    cli("keys", "--add", "tracker", cwd=tmp_path)
+def test_a_stranger_can_neither_publish_listen_nor_command(tmp_path, rig_file, start_daemon):
+    make_keys(tmp_path / "keys")
+    add_client(tmp_path / "keys", "tracker")
     daemon = start_daemon(rig_file(network={"keys": "keys"}, tracking={"user_timeout_s": 600}))
-    cli("keys", tmp_path / "other")
+    make_keys(tmp_path / "other")
     shutil.copy(tmp_path / "keys/daemon.key", tmp_path / "other")
-    stranger = daemon.rig.replace(network={"keys": str(tmp_path / "other") if has_a_key else None})
-    network = daemon.rig.network
-    with Client(stranger) as client:
-        with pytest.raises(TimeoutError):
-            client.send_positions({"stranger": (1, 2)}, timeout_s=0.5)
-        with pytest.raises(TimeoutError):
-            client.state(timeout_s=0.5)
-        with pytest.raises(TimeoutError):
-            client.command("stop", timeout_s=0.5)
-    for kind, endpoint in ((zmq.PUB, network.updates), (zmq.SUB, network.state), (zmq.REQ, network.commands)):
-        assert handshake(kind, endpoint, stranger.network.keys) != zmq.Event.HANDSHAKE_SUCCEEDED
-        assert handshake(kind, endpoint, network.keys) == zmq.Event.HANDSHAKE_SUCCEEDED
+    for keys in (str(tmp_path / "other"), None):
+        stranger = daemon.rig.replace(network={"keys": keys})
+        network = daemon.rig.network
+        with Client(stranger) as client:
+            with pytest.raises(TimeoutError):
+                client.send_positions({"stranger": (1, 2)}, timeout_s=0.3)
+            with pytest.raises(TimeoutError):
+                client.state(timeout_s=0.3)
+            with pytest.raises(TimeoutError):
+                client.command("stop", timeout_s=0.3)
+        for kind, endpoint in ((zmq.PUB, network.updates), (zmq.SUB, network.state), (zmq.REQ, network.commands)):
+            assert handshake(kind, endpoint, stranger.network.keys) != zmq.Event.HANDSHAKE_SUCCEEDED
+            assert handshake(kind, endpoint, network.keys) == zmq.Event.HANDSHAKE_SUCCEEDED
     with Client(daemon.rig.replace(network={"keys": str(tmp_path / "keys/tracker")})) as friend:
         seq = friend.send_positions({"a": (1, 2)})
         assert friend.wait_for(lambda state: state["seq"] == seq)["status"] != "stopped"
