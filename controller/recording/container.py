@@ -140,8 +140,8 @@ class Container:
 
 
 def _bytes(*some: records.McapRecord) -> bytes:
-    builder = RecordBuilder()  # type: ignore[no-untyped-call]
+    builder = RecordBuilder()
     for record in some:
         record.write(builder)
-    data: bytes = builder.end()
+    data: bytes = builder.end()  # type: ignore[no-untyped-call]
     return data

@@ -72,6 +72,13 @@ class Recording:
                     raise self._damaged("an event", error) from None
                 yield event, record.log_time / 1e9
 
+    def warn_of_losses(self, dropped: int) -> None:
+        """Once it has been read. dropped: the sum of its gaps"""
+        if self.cut:
+            log.warning("%s ends early or is damaged. It was read up to there.", self.path)
+        if dropped:
+            log.warning("%s lacks %d events that the disk could not take.", self.path, dropped)
+
     @contextmanager
     def reading(self, what: str) -> Iterator[None]:
         """Turns a surprise in the file's content into an `InputError`."""
@@ -114,7 +121,4 @@ def read_updates(path: str | PathLike[str]) -> Iterator[tuple[float, Update]]:
             update = layout.update_of(body, recording.rig) if topic in ("positions", "csi") else None
         if update is not None:
             yield t_s, update
-    if recording.cut:
-        log.warning("%s ends early or is damaged. It was read up to there.", path)
-    if dropped:
-        log.warning("%s lacks %d events that the disk could not take.", path, dropped)
+    recording.warn_of_losses(dropped)

@@ -15,8 +15,7 @@ log = logging.getLogger(__name__)
 
 def write_report(recording: Recording, path: Path, formats: Sequence[str], all_rows: bool) -> None:
     run, omissions = _read(recording, path, all_rows)
-    with recording.reading("an event"):
-        html = page.render(run, recording.path.name, [sheet.name for sheet in sheet_paths(path)], omissions)
+    html = page.render(run, recording.path.name, [sheet.name for sheet in sheet_paths(path)], omissions)
     path.write_text(html, encoding="utf-8")
     _save(plots.everything(run), path, formats)
     for warning in [*page.warnings(run), *[page.thinning(omissions)] * bool(omissions)]:

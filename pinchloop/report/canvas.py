@@ -20,6 +20,7 @@ BLUE, AMBER, RED, GREEN, GREY, SOFT, INK = "#1d5fd6", "#a85c00", "#cf2226", "#0b
 COLOURS = ["#d4560c", GREEN, "#8a46c9", "#c9277f", "#0e8fa3", "#8c6d1f", "#6b8e00", "#3b3f8f", GREY]
 """One for each named user or recording, and the last for the others."""
 PAGE_IN, PAPER_IN, PHONE_IN = 10.5, 7.0, 3.5
+_LEFT_IN = 0.8
 
 # Users' text is never read as mathematics, and stays text in a file. The same plot gives the same bytes.
 _SETTINGS = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42, "svg.hashsalt": "pinchloop"}
@@ -58,14 +59,14 @@ class Plot(NamedTuple):
         return file.getvalue()
 
 
-def frame(width_in: float, height_in: float, x_label: str, y_label: str, left_in: float = 0.72) -> Axes:
+def frame(width_in: float, height_in: float, x_label: str, y_label: str) -> Axes:
     """With fixed margins, so that time axes line up down the page."""
-    box = left_in / width_in, 0.5 / height_in, 1 - (left_in + 0.16) / width_in, 1 - 0.7 / height_in
+    box = _LEFT_IN / width_in, 0.5 / height_in, 1 - (_LEFT_IN + 0.16) / width_in, 1 - 0.7 / height_in
     axes = Figure(figsize=(width_in, height_in)).add_axes(box)
     axes.set_xlabel(x_label, color=SOFT)
     axes.set_ylabel(printable(y_label, 28), color=SOFT)
     axes.tick_params(which="both", colors=SOFT, labelsize=9, length=0, pad=5)
-    axes.xaxis.set_major_locator(MaxNLocator(int(width_in), steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(int(width_in) + 1, steps=[1, 2, 5, 10]))
     axes.spines[:].set_visible(False)
     axes.grid(color="#e6eaf0")
     axes.set_axisbelow(True)

@@ -28,7 +28,8 @@ def render(runs: Runs) -> str:
         [label, *(f"{value:,}" if isinstance(value, int) else number(value) for value in values)]
         for label, values in _figures(runs).items()
     )
-    sections = {"Means": table("means", ["", *runs], rows)}
+    policies = ["Policy", *(", ".join(run.policy_s) for run in runs.values())]
+    sections = {"Means": table("means", ["", *runs], [policies, *rows])}
     sections |= {plot.description: picture(plot) for plot in plots(runs)}
     sections["Recordings"] = "".join(note(f"{name}: {page.about(run)}") for name, run in runs.items())
     return document(f"{len(runs)} recordings compared", ", ".join(runs), warnings(runs), [], sections)
@@ -37,6 +38,12 @@ def render(runs: Runs) -> str:
 def warnings(runs: Runs) -> Iterator[str]:
     for name, run in runs.items():
         yield from (f"{printable(name)}: {warning}" for warning in page.warnings(run))
+    rigs = [run.rig.model_dump(include={"radio", "waveguides", "actuators"}) for run in runs.values()]
+    keys = [(section, key) for section, values in rigs[0].items() for key in values]
+    if odd := [
+        f"{section}.{key}" for section, key in keys if any(r[section][key] != rigs[0][section][key] for r in rigs)
+    ]:
+        yield f"The rigs differ, in {', '.join(odd)}."
     if not all(run.truth for run in runs.values()) and not any(
         all(name in run.results.means for run in runs.values()) for name in _names(runs)
     ):

@@ -20,10 +20,11 @@ from pinchloop.report.weights import Weights
 
 _LATEST_S = 1e10
 _LONGEST_HOLD_S = 0.5  # state comes ten times a second, so a longer silence is a gap, which no state speaks for
+_SOURCES = {"model": "positions", "mixed": "positions and CSI", "csi": "CSI"}
 _VIRTUAL_FAULT = "cannot keep up, and may drop events"  # 1.0.0 wrote it into replays, which drop nothing
 
-MSE, PARKED, FIXED_ARRAY, TROUBLE = range(4)
-"""The columns of `Run.errors`. `Run.truth` has the first three."""
+MSE, PARKED, FIXED_ARRAY = range(3)
+"""The columns of `Run.errors` and `Run.truth`."""
 
 
 class Run:
@@ -33,8 +34,9 @@ class Run:
         self.epoch_s: float | None = None
         """Unix time when the loop's clock read 0; zero for a replay, and None before any state."""
         self.cut = False
-        self.errors, self.truth = Timeline(4, start_s), Timeline(3, start_s)
+        self.errors, self.truth = (Timeline(3, start_s, Timeline.COARSE) for _ in range(2))
         """What the controller expected, and what a replay knows to be so."""
+        self.trouble = Timeline(1, start_s)
         self.results, self.weights = Results(start_s), Weights(start_s)
         self.policy_s: defaultdict[str, float] = defaultdict(float)
         self.policy_mse: defaultdict[str, Mean] = defaultdict(Mean)
@@ -63,6 +65,8 @@ class Run:
     def state(self, t_s: float, state: State) -> None:
         if self.epoch_s is None:
             self.epoch_s = state["t"] - t_s
+            if not 0 <= self.epoch_s < _LATEST_S:
+                raise ValueError(f"its time is {state['t']} s")
         if state["problems"] and self.replayed:
             state["problems"] = [problem for problem in state["problems"] if _VIRTUAL_FAULT not in problem]
         self._sheets.state(t_s, state)
@@ -88,11 +92,12 @@ class Run:
             return
         held_s = min(max(t_s - since_s, 0), _LONGEST_HOLD_S)
         if (source := state["mse_source"]) and held_s:
-            self.source_s[source] += held_s
+            self.source_s[_SOURCES[source]] += held_s
         self.policy_s[state["policy"]] += held_s
         self.policy_mse[state["policy"]].add(math.nan if state["mse"] is None else state["mse"], held_s)
         trouble = bool(state["problems"]) or state["status"] in ("stopped", "waiting", "degraded")
-        self.errors.append(since_s, held_s, [state["mse"], state["mse_parked"], state["mse_fixed_array"], trouble])
+        self.errors.append(since_s, held_s, [state["mse"], state["mse_parked"], state["mse_fixed_array"]])
+        self.trouble.append(since_s, held_s, [trouble])
         self.actual.append(since_s, held_s, state["actual"])
         self.target.append(since_s, held_s, state["target"])
         for m, slot in enumerate(state["actual"]):
@@ -134,4 +139,6 @@ def digest(recording: Recording, sheets: Sheets) -> Run:
                 run.events.add(t_s, topic, f"{body['dropped']:,} events were dropped: the disk was full or slow.")
     run.hold_until(run.start_s + run.duration_s)
     run.cut = recording.cut
+    for timeline in (run.errors, run.truth, run.target, run.latency):
+        timeline.bins()  # a value that is no number is found now, while the file is known to be the cause
     return run

@@ -10,7 +10,6 @@ from pinchloop.report import plots
 from pinchloop.report.digest import FIXED_ARRAY, MSE, PARKED, Run
 from pinchloop.report.markup import document, note, number, picture, table, text
 
-_SOURCES = {"model": "positions", "mixed": "both", "csi": "CSI"}
 _LONG_KEYS = {"waveguides": {"slot_x_m", "disabled_slots"}}
 
 
@@ -75,12 +74,12 @@ def _errors(run: Run) -> str:
     if (plot := plots.errors(run)) is None:
         return note("There were no users, so there is no MSE.")
     total_s = sum(run.source_s.values())
-    shares = ", ".join(f"{_SOURCES[name]} {time_s / total_s:.0%}" for name, time_s in run.source_s.items())
-    words = [f"Expected is what the controller published, given what it knew ({shares or 'nothing'})."]
+    shares = ", ".join(f"from {name} {time_s / total_s:.0%} of the time" for name, time_s in run.source_s.items())
+    words = [f"Expected is what the controller published: {shares or 'nothing'}."]
     if run.truth:
         words.insert(0, "True is the emulator's own score, which the controller never sees.")
     elif "mse" not in run.results.means:
-        cure = "`pinchloop replay` prints that" if run.replayed else "send your receiver's as a result named mse"
+        cure = "a replay prints that" if run.replayed else "send your receiver's as a result named mse"
         words.append(f"It is not the true error: {cure}.")
     if run.weights.users:
         words.append("Both baselines are without weights, so the gain over them is not the pinches' alone.")
@@ -112,7 +111,7 @@ def _policies(run: Run) -> str:
     )
     header = ["Policy", *(f"Measured {name}" for name in names), "Expected MSE", "Time, s"]
     return table("policies", header, rows) + note(
-        "These means include the settling after each change. `pinchloop trial` leaves that out, and gives intervals."
+        "These means include the settling after each change. A trial leaves that out, and gives intervals."
     )
 
 
@@ -190,7 +189,7 @@ def _data(run: Run, sheets: Sequence[str], omissions: Sequence[str]) -> str:
     return (
         f"<p>Written beside this page: {files}.</p>"
         + note(thinning(omissions) if omissions else "They hold every row.")
-        + note("`pinchloop export` also gives CSI, combiners, weights and results.")
+        + "<p><code>pinchloop export</code> also gives CSI, combiners, weights and results.</p>"
         + f"<details><summary>The rig, without its lists of slots</summary><pre>{rig}</pre></details>"
     )
 

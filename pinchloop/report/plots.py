@@ -21,7 +21,7 @@ from pinchloop.report.canvas import (
     logarithmic,
     steps,
 )
-from pinchloop.report.digest import FIXED_ARRAY, MSE, PARKED, TROUBLE, Run
+from pinchloop.report.digest import FIXED_ARRAY, MSE, PARKED, Run
 from pinchloop.report.reduce import Timeline
 
 _TROUBLE = (RED + "30", "stopped, or a fault")
@@ -44,7 +44,7 @@ def errors(run: Run) -> Plot | None:
         if run.truth:
             axes.plot(t_s, mean[:, MSE], color=INK, linewidth=1.1, zorder=3)
         band = INK if run.truth else BLUE
-        axes.fill_between(t_s, low[:, MSE], high[:, MSE], color=band, alpha=0.2, linewidth=0, rasterized=True)
+        axes.fill_between(t_s, low[:, MSE], high[:, MSE], color=band, alpha=0.12, linewidth=0, rasterized=True)
         t_s, mean, _, _ = steps(run.errors)
         axes.plot(t_s, mean[:, MSE], color=BLUE, linewidth=1.1)
         if measured:
@@ -180,7 +180,7 @@ def _lanes(run: Run, width_in: float, count: int, y_label: str, lane_in: float) 
 
 
 def _shading(run: Run) -> list[tuple[str, str]]:
-    return [_TROUBLE] if (run.errors.bins().high[:, TROUBLE] > 0).any() else []
+    return [_TROUBLE] if (run.trouble.bins().high > 0).any() else []
 
 
 def _over_time(run: Run, width_in: float, height_in: float, y_label: str) -> Axes:
@@ -189,8 +189,8 @@ def _over_time(run: Run, width_in: float, height_in: float, y_label: str) -> Axe
     axes.set_xlim(run.start_s, run.start_s + max(run.duration_s, 0.001))
     along = axes.get_xaxis_transform()
     if _shading(run):
-        t_s, _, _, high = steps(run.errors)
-        troubled = (high[:, TROUBLE] > 0).tolist()
+        t_s, _, _, high = steps(run.trouble)
+        troubled = (high[:, 0] > 0).tolist()
         axes.fill_between(t_s, 0, 1, where=troubled, color=RED, alpha=0.1, linewidth=0, transform=along)
     free_s = run.start_s
     for number, (mark_s, _) in enumerate(run.events.marks, 1):

@@ -46,13 +46,15 @@ class Timeline:
     """Columns over time, in a fixed number of bins that double in width whenever time outruns them."""
 
     BINS = 1024
+    COARSE = 128
+    """For errors, which fade and recover too quickly to be read in finer bins."""
 
-    def __init__(self, columns: int, start_s: float = 0.0) -> None:
-        self.width_s = 0.001
+    def __init__(self, columns: int, start_s: float = 0.0, bins: int = BINS) -> None:
+        self.width_s, self._count = 0.001, bins
         self._start_s, self._waiting = start_s, list[list[float | None]]()
-        self._rows = np.zeros(self.BINS)
-        self._sum, self._weight = np.zeros((2, self.BINS, columns))
-        self._low, self._high = np.full((2, self.BINS, columns), np.nan)
+        self._rows = np.zeros(bins)
+        self._sum, self._weight = np.zeros((2, bins, columns))
+        self._low, self._high = np.full((2, bins, columns), np.nan)
 
     def __bool__(self) -> bool:
         return bool(self._waiting or self._rows.any())
@@ -67,9 +69,9 @@ class Timeline:
             return
         rows, self._waiting = np.array(self._waiting, float), []
         t_s, weights, values = rows[:, 0], rows[:, 1], rows[:, 2:]
-        while t_s.max() >= self.BINS * self.width_s:
+        while t_s.max() >= self._count * self.width_s:
             self._widen()
-        index, known = np.clip(t_s // self.width_s, 0, self.BINS - 1).astype(int), ~np.isnan(values)
+        index, known = np.clip(t_s // self.width_s, 0, self._count - 1).astype(int), ~np.isnan(values)
         np.add.at(self._rows, index, 1)
         np.add.at(self._sum, index, np.where(known, values, 0) * weights[:, None])
         np.add.at(self._weight, index, known * weights[:, None])
@@ -97,8 +99,8 @@ class Timeline:
             (self._low, np.fmin, np.nan),
             (self._high, np.fmax, np.nan),
         ):
-            array[: self.BINS // 2] = merge(array[::2], array[1::2])
-            array[self.BINS // 2 :] = empty
+            array[: self._count // 2] = merge(array[::2], array[1::2])
+            array[self._count // 2 :] = empty
 
 
 class Quantiles:

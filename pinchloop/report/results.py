@@ -24,7 +24,7 @@ class Results:
             if name not in self.means and (len(self.means) < MAX_RESULTS or name == "mse"):
                 self.means[name] = Mean()
                 if len(self.timelines) < _DRAWN or name == "mse":
-                    self.timelines[name] = Timeline(1, self._start_s)
+                    self.timelines[name] = Timeline(1, self._start_s, Timeline.COARSE)
             if name in self.means:
                 self.means[name].add(value)
             if name in self.timelines:

@@ -80,7 +80,7 @@ def test_figures_weigh_time_and_sheets_hold_every_row(record):
         "Missed deadlines": "1",
         "Faults": "1",
     }
-    assert "positions 75%, CSI 25%" in page and "2027-01-15 08:00:00 UTC" in page
+    assert "positions 75% of the time, from CSI 25%" in page and "2027-01-15 08:00:00 UTC" in page
     assert re.search(r"<td>total</td><td>0\.50\d</td><td>7\.000</td><td>7\.000</td>", page)
     states = sheet(path, "states")
     assert len(states) == 3011 and len(sheet(path, "users")) == 3010
@@ -162,7 +162,7 @@ def test_recordings_are_compared_like_with_like_and_plots_are_saved(record, tmp_
     assert name in (tmp_path / "comparison.result1.svg").read_text(encoding="utf-8")
     assert (tmp_path / "comparison.expected-mse.pdf").read_bytes().startswith(b"%PDF")
     report(paths[0], ROOT / "tests/released/v1_0_0/grbl.mcap", force=True)
-    assert "cannot rank them" in caplog.text
+    assert "cannot rank them" in caplog.text and "waveguides.count" in caplog.text
 
 
 def test_a_long_recordings_sheets_are_thinned_evenly_unless_all_rows_are_asked_for(record, monkeypatch):
