@@ -4,11 +4,13 @@ from typing import Annotated
 
 import typer
 
-from pinchloop.commands.common import RigArgument, load_rig
+from pinchloop.commands.common import RigArgument, RigOption, SetOption, load_rig, one_rig
 
 
 def watch(
-    rig: RigArgument = None,
+    rig_argument: RigArgument = None,
+    rig_option: RigOption = None,
+    settings: SetOption = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 for any free one.")] = 5558,
 ) -> None:
     """Serve a live dashboard of the daemon, with Stop, Resume, Home and Sound.
@@ -17,4 +19,4 @@ def watch(
     """
     from pinchloop.dashboard.server import serve
 
-    serve(load_rig(rig), port)
+    serve(load_rig(one_rig(rig_argument, rig_option), settings), port)

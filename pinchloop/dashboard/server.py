@@ -22,6 +22,7 @@ from pinchloop.dashboard.feed import Feed
 from pinchloop.dashboard.guard import OwnPageOnly
 
 _LOOPBACK = "127.0.0.1"
+_NOT_STOPPED = " The rig is NOT stopped: cut the power to its actuators."
 
 
 def serve(rig: Rig, port: int) -> None:
@@ -70,12 +71,13 @@ def _app(rig: Rig, feed: Feed) -> Starlette:
         return JSONResponse(feed.since(_seen_s(request)))
 
     async def press(request: Request) -> Response:
+        name = request.path_params["name"]
         try:
-            await buttons.press(request.path_params["name"], _seen_s(request))
+            await buttons.press(name, _seen_s(request))
         except InputError as error:
             return PlainTextResponse(str(error), 409)
         except TimeoutError:
-            return PlainTextResponse("The daemon did not answer.", 504)
+            return PlainTextResponse("The daemon did not answer." + _NOT_STOPPED * (name == "stop"), 504)
         return Response(status_code=204)
 
     routes = [

@@ -3,7 +3,7 @@
 import { byId, fill } from "./dom.js";
 
 const TIMEOUT_MS = 6000, SHOWN_MS = 3000;
-const FALLBACK = "The rig may still move: use its own emergency stop, or cut its power.";
+const NOT_STOPPED = "The rig is NOT stopped: cut the power to its actuators.";
 
 let latest = 0; // only the last press may speak, so that an older answer never covers Stop's
 
@@ -33,7 +33,7 @@ async function press(name, seen) {
     say("good", `The daemon took ${title}.`);
     setTimeout(say, SHOWN_MS, "", "");
   } else if (name === "stop") {
-    say("bad", `Stop failed. ${refusal} ${FALLBACK}`);
+    say("bad", `${NOT_STOPPED} ${refusal.replace(NOT_STOPPED, "")}`);
   } else {
     say("warn", `${title} failed. ${refusal}`);
     setTimeout(say, 4 * SHOWN_MS, "", "");

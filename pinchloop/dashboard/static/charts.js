@@ -6,8 +6,10 @@ export const HISTORY_S = 60;
 const GAP_S = 1;
 const LEFT = 42, RIGHT = 14, TOP = 12, BOTTOM = 20;
 
+const positive = (value) => value > 0;
+
 export function drawMse(samples, now) {
-  const values = samples.flatMap((sample) => [sample.mse, sample.parked, sample.fixed]).filter((value) => value > 0);
+  const values = samples.flatMap((sample) => [sample.mse, sample.parked, sample.fixed, sample.result]).filter(positive);
   const [least, most] = values.length ? [Math.min(...values), Math.max(...values)] : [0.1, 1];
   const low = Math.floor(Math.log10(least) * 4 - 0.2) / 4, high = Math.ceil(Math.log10(most) * 4 + 0.2) / 4;
   const plot = frame("mse-chart", now, low, high, logMarks(low, high));
@@ -17,7 +19,20 @@ export function drawMse(samples, now) {
     line("fixed", (sample) => sample.fixed),
     line("parked", (sample) => sample.parked),
     ...["model", "mixed", "csi"].map((source) => line(source, (sample) => (sample.source === source ? sample.mse : 0))),
+    series("result", samples.filter((sample) => positive(sample.result)), plot, (sample) => Math.log10(sample.result)),
+    ...markLines(samples, plot, low, high),
   );
+}
+
+/** A line for each mark. Its label stands to the left, unless the next one's is in the way. */
+function markLines(samples, plot, low, high) {
+  let free = Infinity;
+  return samples.filter((sample) => sample.mark !== null).reverse().flatMap(({ t, mark }) => {
+    const x = plot.x(t), line = path("mark", `M${x} ${plot.y(low)}V${plot.y(high) - 8}`), from = x - 7 * mark.length - 8;
+    if (x > free || from < 0) return [line];
+    free = from;
+    return [line, label("mark-label end", x - 4, plot.y(high) - 4, mark)];
+  });
 }
 
 export function drawLatency(samples, now, deadlineMs) {
@@ -36,14 +51,14 @@ export function drawLatency(samples, now, deadlineMs) {
 /** Marks for a logarithmic axis, as [exponent, text]. */
 function logMarks(low, high) {
   const factors = high - low > 3 ? [1] : high - low > 1.5 ? [1, 3] : [1, 2, 5];
-  const marks = [];
+  const found = [];
   for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / 6)) {
     for (const factor of factors) {
       const text = `${factor}e${power}`;
-      marks.push([power + Math.log10(factor), power < -3 ? text : Number(text)]);
+      found.push([power + Math.log10(factor), power < -3 ? text : Number(text)]);
     }
   }
-  return marks.filter(([at]) => low <= at && at <= high);
+  return found.filter(([at]) => low <= at && at <= high);
 }
 
 function frame(id, now, low, high, marks) {

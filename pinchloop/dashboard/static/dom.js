@@ -16,6 +16,10 @@ export function svg(tag, className, attributes, ...children) {
   return node;
 }
 
+export const count = (value) => value.toLocaleString("en");
+export const figure = (value) =>
+  value === null ? "–" : value && Math.abs(value) < 1e-3 ? value.toExponential(1) : value.toPrecision(3);
+
 export const path = (className, d) => svg("path", className, { d });
 export const label = (className, x, y, text) => svg("text", className, { x, y }, text);
 

@@ -2,6 +2,7 @@
 
 import { enableButtons, wireButtons } from "./buttons.js";
 import { HISTORY_S, drawLatency, drawMse } from "./charts.js";
+import { showResults, showWeights } from "./lab.js";
 import { showAlerts, showState, showStatus, statusOf } from "./panels.js";
 import { Room } from "./room.js";
 
@@ -39,7 +40,11 @@ function show({ now, state, silent_s: silent, samples: fresh }) {
   } else {
     showLive(state);
   }
-  if (state) showState(state, rig.emulated && room.fits(state));
+  if (state) {
+    showState(state, rig.emulated && room.fits(state));
+    showWeights(state.users);
+    showResults(state, samples, now);
+  }
   room.draw(state);
   drawMse(samples, now);
   if (state) drawLatency(samples, now, state.timings.deadline_ms);

@@ -1,6 +1,6 @@
 // The page's words and figures.
 
-import { byId, fill, html } from "./dom.js";
+import { byId, count, figure, fill, html } from "./dom.js";
 
 const STATUSES = {
   running: ["good", "Running", "The policy is in control."],
@@ -11,7 +11,7 @@ const STATUSES = {
   sounding: ["busy", "Sounding", "The pinches step through their slots for the receiver."],
   degraded: ["warn", "Degraded", "A board, waveguide or slot has failed. The rest go on."],
 };
-const SOURCES = { model: "predicted", csi: "measured", mixed: "partly measured" };
+const SOURCES = { model: "predicted", csi: "expected from CSI", mixed: "partly from CSI" };
 const COUNTERS = {
   updates: "Updates",
   rejected: "Rejected messages",
@@ -20,9 +20,7 @@ const COUNTERS = {
   recording_dropped: "Dropped from recording",
 };
 
-const count = (value) => value.toLocaleString("en");
 const phrases = (...lists) => lists.map((words) => words.join("\u00a0")).join("\u00a0· "); // each kept on one line
-const figure = (value) => (value === null ? "–" : value < 1e-3 ? value.toExponential(1) : value.toPrecision(3));
 
 export function showStatus(tone, name, meaning) {
   byId("status").className = tone;

@@ -2,7 +2,7 @@
 
 import { byId, fill, label, path, scale, svg, ticks } from "./dom.js";
 
-const LEFT = 34, RIGHT = 62, TOP = 24, BOTTOM = 34;
+const LEFT = 34, RIGHT = 84, TOP = 24, BOTTOM = 34;
 const PITCH = 15, LEAST_SPAN = 120; // pixels between waveguides and across them all, below which y is stretched
 const NAMED_USERS = 24, NAME_LENGTH = 16;
 
@@ -83,7 +83,9 @@ export class Room {
         label("", this.x(value), bottom + 23, value),
       ]),
       ...marks(y, (bottom - top) / 36).map((value) => label("end", left - 16, this.y(value), value)),
-      label("start", right + 14, top - 14, "slot"),
+      label("end", right + 30, top - 14, "#"),
+      label("start", right + 38, top - 14, "slot"),
+      ...this.waveguides.map((guide, m) => label("number end", right + 30, this.y(guide.y), m)),
     ];
   }
 
@@ -114,7 +116,7 @@ export class Room {
     else if (believed !== null) parts.push(square("believed", this.x(believed), y, side));
     const text = moving ? `${actual ?? ""}→${target}` : (actual ?? "?");
     const title = svg("title", "", {}, `Waveguide ${m}: slot ${actual ?? "unconfirmed"}, target ${target ?? "none"}`);
-    return [svg("g", "pinch", {}, title, ...parts, label("slot-number start", this.box.right + 14, y, text))];
+    return [svg("g", "pinch", {}, title, ...parts, label("slot-number start", this.box.right + 38, y, text))];
   }
 
   #user(user, named) {
@@ -124,7 +126,7 @@ export class Room {
     const parts = [svg("title", "", {}, `${user.id} at ${place} m, σ = ${user.sigma_m.toPrecision(2)} m`)];
     const radii = { rx: 2 * user.sigma_m * this.perX, ry: 2 * user.sigma_m * this.perY };
     if (!outside) parts.push(svg("ellipse", "uncertainty", { cx, cy, ...radii }));
-    parts.push(svg("circle", "user", { cx, cy, r: 4.5 }));
+    parts.push(svg("circle", user.followed === false ? "user lost" : "user", { cx, cy, r: 4.5 }));
     if (named) {
       const text = outside ? `${short(user.id)} (outside, at ${place})` : short(user.id);
       const leftward = cx > (this.box.left + this.box.right) / 2;

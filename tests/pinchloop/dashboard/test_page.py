@@ -63,7 +63,7 @@ def test_it_drives_a_real_daemon_and_follows_it_away_and_back(page, rig_file, st
     daemon.end()
     expect(status).to_have_text("Daemon gone")
     page.click("#stop")
-    expect(page.locator("#answer")).to_contain_text("Stop failed. The daemon did not answer.")
+    expect(page.locator("#answer")).to_contain_text("NOT stopped: cut the power to its actuators. The daemon did")
     start_daemon(path)
     expect(status).to_have_text("Idle")
     expect(page.locator("#alerts li")).to_have_count(0)
@@ -98,7 +98,7 @@ def test_it_draws_things_where_they_are_and_says_what_is_wrong(page, stage):
         timings=daemon.state["timings"] | {"total_ms": 3.5, "late_stage": "search"},
         counters=daemon.state["counters"] | {"decisions": 2000, "missed_deadlines": 3},
     )
-    expect(page.locator("#mse-label")).to_have_text("MSE, measured")
+    expect(page.locator("#mse-label")).to_have_text("MSE, expected from CSI")
     expect(page.locator("#alerts")).to_have_text("Waveguide 1 is jammed.")
     expect(page.locator("#boards")).to_contain_text("degradedwaveguides 0–3 · out of use: 1 · failed slots: 1")
     expect(page.locator(".waveguide.failed, .failed-slot")).to_have_count(2)
@@ -112,6 +112,30 @@ def test_it_draws_things_where_they_are_and_says_what_is_wrong(page, stage):
     daemon.state = healthy_state(Rig(waveguides={"count": 6}))
     expect(page.locator("#alerts")).to_contain_text("another rig")
     expect(page.locator(".pinch")).to_have_count(0)
+
+
+def test_it_shows_weights_who_is_followed_results_and_marks(page, stage):
+    daemon, watch = stage()
+    markup = "<img src=x>"
+    page.set_viewport_size(PHONE)
+    visit(page, watch)
+    expect(page.locator("#weights-card:visible, #results-card:visible, #measured:visible")).to_have_count(0)
+    daemon.say(
+        users=[user("a") | {"followed": True}, user(7, 20) | {"followed": False}],
+        transmit={"t": 0, "users": ["a"], "re": [0.0], "im": [0.5], "offset_hz": [-41.5]},
+        results={"mse": {"latest": 0.125, "count": 1, "sum": 0.125}, markup: {"latest": -19.5, "count": 2, "sum": -40}},
+        mark={"t": 0, "label": markup, "count": 1},
+    )
+    expect(page.locator("#weights li")).to_have_text(["a0.50 · -41.5 Hzfollowed", "7no weightnot followed"])
+    dial, weight = centre(page, ".dial"), centre(page, ".weight")
+    assert (weight[0] - dial[0], weight[1] - dial[1]) == pytest.approx((0, -5), abs=0.5)
+    expect(page.locator(".user.lost")).to_have_count(1)
+    expect(page.locator("#result")).to_have_text("0.125")
+    mse, parked, result = (centre(page, f"#mse-chart .{name}")[1] for name in ("model", "parked", "result"))
+    assert result - mse == pytest.approx(mse - parked, abs=0.5)
+    expect(page.locator("#results li").last).to_contain_text(f"{markup}-19.5mean -20.0 of 2")
+    expect(page.locator(".mark-label")).to_have_text(markup)
+    assert not page.locator("img").count() and not scrolls_sideways(page)
 
 
 def test_ids_and_problems_stay_text(page, stage):
@@ -135,11 +159,12 @@ def test_it_fits_a_laptop_and_a_phone_with_stop_in_reach(page, stage, count):
         visit(page, watch)
         expect(page.locator(".actual")).to_have_count(count)
         assert not scrolls_sideways(page)
-        cards = [card.bounding_box() for card in page.locator("section").all()]
+        cards = [card.bounding_box() for card in page.locator("section:visible").all()]
         assert all(card["width"] > 300 for card in cards)
         assert all(apart(a, b) or apart(b, a) for a, b in combinations(cards, 2))
         if viewport is LAPTOP:
             assert max(card["y"] + card["height"] for card in cards) <= LAPTOP["height"]
+        expect(page.locator(".number")).to_have_text(list(map(str, range(count))))
         if count > 1:
             assert centre(page, ".actual", 0)[1] - centre(page, ".actual", 1)[1] >= 14
         for y in (0, 10_000):
@@ -153,5 +178,7 @@ def test_it_says_when_its_server_is_gone_and_comes_back_with_the_next_ones_rig(p
     watch.process.terminate()
     assert watch.process.wait(30) == 0
     expect(page.locator("#status")).to_have_text("Disconnected")
+    page.click("#stop")
+    expect(page.locator("#answer")).to_contain_text("NOT stopped: cut the power")
     start_watch(rig_file(waveguides={"count": 7}), watch.port)
     expect(page.locator(".waveguide")).to_have_count(7)
