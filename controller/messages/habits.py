@@ -4,8 +4,7 @@ MATLAB's jsonencode writes a list of one as a scalar, [] for what is unset, null
 number. Nothing is checked here: whatever has no plain meaning is left as it came, for the forms to refuse.
 """
 
-import math
-from typing import Any
+from typing import Any, TypeGuard
 
 from pinchloop.controller.config.tracking import Tracking
 from pinchloop.controller.inputs import limits
@@ -14,6 +13,7 @@ from pinchloop.controller.inputs.errors import InputError
 Message = dict[str, Any]
 
 _UNSET: tuple[object, ...] = (None, [], "")
+_SPARE = object()  # an element of a struct array that was never filled in
 _ORDERS = {"C": "row-major", "F": "column-major"}
 _USER_KEYS = ("id", "x", "y", "z", "sigma_m", "power_dbm")
 
@@ -26,9 +26,8 @@ def plain_update(message: Message) -> Message:
     if type(source) in (str, int):  # any other is a field of the sender's own
         plain["source"] = str(source)
     if message.get("type") == "positions":
-        plain["gone"] = [_whole(name) for name in _listed(plain.get("gone", [])) if name not in _UNSET]
-        if not plain["gone"]:
-            del plain["gone"]
+        if "gone" in plain:
+            plain["gone"] = [_whole(name) for name in _listed(plain["gone"]) if name not in _UNSET]
         if "users" in message:
             plain["users"] = _users(message["users"])
     elif message.get("type") == "csi":
@@ -57,16 +56,18 @@ def place_users(message: Message, tracking: Tracking) -> list[int]:
     if not isinstance(users, list) or len(users) > limits.MAX_USERS:
         return []
     up = tracking.up[-1]
-    floor = [axis for axis in "xyz" if axis != up]
+    one, other = "xyz".replace(up, "")
     for index, user in enumerate(users):
         if not isinstance(user, dict):
             continue
-        if any(_is_blank(user.get(axis, 0)) for axis in floor) or _is_nan(user.get(up)):
+        if _is_blank(user.get(one, 0)) or _is_blank(user.get(other, 0)) or _is_nan(user.get(up)):
             lost.append(index)
         elif not tracking.is_rig_frame:
             if up != "z" and "z" not in user:
                 raise InputError(f'users.{index}.z: missing. With [tracking] up = "{tracking.up}", z is on the floor.')
-            _move(user, up, tracking)
+            if user.get(up) is None:
+                user[up] = 0
+            _move(user, tracking)
     # JSON has no NaN, so an update that holds nothing else is taken for a fault, and not for lost fixes.
     if len(lost) == len(users) and "gone" not in message and any(_is_nan(u.get(a)) for u in users for a in "xyz"):
         return []
@@ -75,15 +76,15 @@ def place_users(message: Message, tracking: Tracking) -> list[int]:
     return lost
 
 
-def _move(user: Message, up: str, tracking: Tracking) -> None:
-    has_height = user.get(up) is not None
-    xyz = [user.get(axis) if has_height or axis != up else 0 for axis in "xyz"]
-    if all(isinstance(value, float) or (type(value) is int and abs(value) < 2**63) for value in xyz):
-        x, y, z = xyz
-        for name, offset_m, of_x, of_y, of_z in zip("xyz", tracking.offset_m, *tracking.axes_m, strict=True):
-            user[name] = x * of_x + y * of_y + z * of_z + offset_m
-    elif not has_height:
-        user[up] = 0  # so that the refusal names the axis that is wrong
+def _move(user: Message, tracking: Tracking) -> None:
+    """As `Tracking.to_rig`, which NumPy makes too slow for a few users."""
+    x, y, z = user.get("x"), user.get("y"), user.get("z")
+    if _is_number(x) and _is_number(y) and _is_number(z):
+        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = tracking.axes_m
+        x_m, y_m, z_m = tracking.offset_m
+        user["x"] = x * xx + y * yx + z * zx + x_m
+        user["y"] = x * xy + y * yy + z * zy + y_m
+        user["z"] = x * xz + y * yz + z * zz + z_m
 
 
 def _users(users: Any) -> Any:
@@ -95,7 +96,7 @@ def _users(users: Any) -> Any:
     if len(users) == 1 and isinstance(users[0], list):  # a struct array, inside a cell
         return _users(users[0])
     tidy = [_user(user) if isinstance(user, dict) else user for user in users]
-    return [user for user in tidy if not isinstance(user, dict) or not _is_spare(user)]
+    return [user for user in tidy if user is not _SPARE]
 
 
 def _columns_as_rows(columns: Message, count: int) -> list[Message]:
@@ -112,19 +113,15 @@ def _columns_as_rows(columns: Message, count: int) -> list[Message]:
     return rows
 
 
-def _user(user: Message) -> Message:
-    tidy = {key: None if user[key] == [] else _scalar(user[key]) for key in _USER_KEYS if key in user}
-    if "id" in tidy:
-        tidy["id"] = _whole(tidy["id"])
-    for key in ("sigma_m", "power_dbm"):
-        if _is_nan(tidy.get(key)):
-            del tidy[key]
-    return tidy
-
-
-def _is_spare(user: Message) -> bool:
-    """An element of a struct array that was never filled in."""
-    return "id" in user and all(value is None for value in user.values())
+def _user(user: Message) -> object:
+    for key, value in user.items():
+        if isinstance(value, list):
+            user[key] = _scalar(value) if value else None
+        elif key in ("sigma_m", "power_dbm") and _is_nan(value):
+            user[key] = None
+    if "id" in user:
+        user["id"] = _whole(user["id"])
+    return _SPARE if user.get("id", 0) is None and all(value is None for value in user.values()) else user
 
 
 def _tidy_csi(message: Message) -> None:
@@ -159,9 +156,13 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _is_number(value: Any) -> TypeGuard[float]:
+    return type(value) is float or (type(value) is int and abs(value) < 2**63)
+
+
 def _is_nan(value: Any) -> bool:
-    return isinstance(value, float) and math.isnan(value)
+    return bool(value != value)
 
 
 def _is_blank(value: Any) -> bool:
-    return value is None or value == [] or _is_nan(value)
+    return value is None or value == [] or value != value
