@@ -82,17 +82,25 @@ def on_cores(cases: Sequence[Case], traces: Mapping[str, Trace], jobs: int) -> O
 
 
 def on_dask(cases: Sequence[Case], traces: Mapping[str, Trace], scheduler: str) -> Outcomes:
+    """Raises `InputError` at once if there is no such scheduler."""
     try:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'pinchloop[dask]'") from None
     try:
+        distributed.comm.resolve_address(scheduler)  # a client with a bad address takes 20 s to give up
         client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         cure = "Start `dask scheduler`, and give the address that it prints."
         raise InputError(
             f"No Dask scheduler answered at {printable(scheduler)}: {printable(error, 200)}. {cure}"
         ) from None
+    return _submitted(cases, traces, client)
+
+
+def _submitted(cases: Sequence[Case], traces: Mapping[str, Trace], client: Any) -> Outcomes:
+    from distributed import as_completed
+
     with client:
         # As tasks, and not scattered, so that a trace outlives the worker that held it.
         held = {name: client.submit(_itself, trace, pure=False) for name, trace in traces.items()}
@@ -100,7 +108,7 @@ def on_dask(cases: Sequence[Case], traces: Mapping[str, Trace], scheduler: str) 
         futures = {
             client.submit(_play_on, ours, case.rig, held[case.labels["trace"]], pure=False): case for case in cases
         }
-        for future in distributed.as_completed(futures, loop=client.loop):
+        for future in as_completed(futures, loop=client.loop):
             try:
                 outcome = future.result()
             except Exception as error:  # a worker that died, or one that lacks pinchloop

@@ -8,8 +8,8 @@ import pinchloop
 from pinchloop import Rig
 from pinchloop.controller.recording import Recording
 from tests import reference
-from tests.pinchloop.experiments.support import PLACES, command, write_trace
-from tests.support import shared
+from tests.pinchloop.experiments.support import PLACES, write_trace
+from tests.support import command, shared
 
 FRAME = {"unit": "mm", "up": "y", "yaw_deg": 30, "offset_m": [5, -1, 0.4]}
 
