@@ -13,6 +13,7 @@ from pinchloop.controller.belief.users import Users
 from pinchloop.controller.kernels.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import kernel, subroutine
 from pinchloop.controller.kernels.lanes import abs2
+from pinchloop.controller.messages.incoming import Csi
 from pinchloop.controller.radio.channel import slot_table
 
 BLIND_RAD = 2.5
@@ -33,15 +34,18 @@ class Belief(NamedTuple):
     """How many measurements the gain is the mean of; 0 where it is the model's."""
 
 
-def reported_table(users: Users, now_s: float) -> ComplexArray:
+def reported_table(users: Users, sounded: bool = False) -> tuple[ComplexArray, bool]:
     """The table for the latest reports: the model, but for entries measured since their user's last position.
 
-    -> [M, L, K]
+    sounded: the receiver vouches that nobody has moved, so every measured entry counts
+    -> [M, L, K], and whether it is all of a piece: the model alone, or measurements alone that still hold
     """
-    table = slot_table(users.rig.geometry, users.reported_m, users.amplitude)
-    if len(users.entries):
-        _overlay_latest(users.records, users.entries, table.reshape(-1, len(users)))
-    return table
+    geometry = users.rig.geometry
+    table = slot_table(geometry, users.reported_m, users.amplitude * users.records["level"])
+    if not len(users.entries):
+        return table, True
+    flat = table.reshape(-1, len(users))
+    return table, _overlay(users.records, users.entries, geometry.enabled.ravel(), users.wavenumber, sounded, flat)
 
 
 def believe(users: Users, views: FloatArray, cells: IntArray) -> Belief:
@@ -50,6 +54,13 @@ def believe(users: Users, views: FloatArray, cells: IntArray) -> Belief:
     flat = Belief(np.empty(shape, np.complex128), np.empty(shape), np.empty(shape, np.int64))
     _believe(users.records, users.entries, views, users.guides, users.rig.geometry.slot_x_m, cells.ravel(), *flat)
     return Belief._make(part.reshape(*cells.shape, -1) for part in flat)
+
+
+def measured_table(users: Users, now_s: float) -> Csi:
+    """The table as an update: entries g·√P/σ with a noise of 1, and zero where none is measured."""
+    shape = users.rig.geometry.enabled.shape
+    belief = believe(users, users.estimates(now_s), np.arange(shape[0] * shape[1]).reshape(shape))
+    return Csi(users.ids(), belief.gain * (belief.measured > 0), noise_var=np.ones(shape[0]))
 
 
 def unknown_cells(users: Users, views: FloatArray) -> BoolArray:
@@ -66,16 +77,24 @@ def unknown_cells(users: Users, views: FloatArray) -> BoolArray:
 
 
 @kernel
-def _overlay_latest(records: Records, entries: Entries, table: ComplexArray) -> None:
+def _overlay(
+    records: Records, entries: Entries, enabled: BoolArray, wavenumber: float, sounded: bool, table: ComplexArray
+) -> bool:
+    measured = guessed = False
     for k in range(len(records)):
         user = records[k]
         for cell in range(len(table)):
+            holds = False
             if not user["fix_count"]:
                 table[cell, k] = 0
             if user["row"] >= 0:
                 entry = entries[user["row"], cell]
-                if entry["count"] and entry["time_s"] >= user["fixes"][0, 0]:
-                    table[cell, k] = entry["latest"] * user["amplitude"]
+                if entry["count"] and (sounded or entry["time_s"] >= user["fixes"][0, 0]):
+                    gain = entry["mean"] if sounded else entry["latest"]
+                    table[cell, k], measured = gain * user["turn"] * user["amplitude"], True
+                    holds = (user["odometer_m"] - entry["odometer_m"]) * wavenumber < SHARP_RAD
+            guessed |= enabled[cell] and not holds
+    return not guessed if measured else True
 
 
 @kernel
@@ -122,7 +141,8 @@ def believe_row(
         moved_m = user["odometer_m"] - entry["odometer_m"] + view[UNSEEN_M]
         model_is_better = moved_m >= FORGET_M or spread_rad[k] < SHARP_RAD < moved_m * wavenumber
         if entry["count"] and not (model_is_better and user["fix_count"]):
-            latest, mean = entry["latest"] * user["amplitude"], entry["mean"] * user["amplitude"]
+            scale = user["turn"] * user["amplitude"]
+            latest, mean = entry["latest"] * scale, entry["mean"] * scale
             is_noise = abs2(latest - mean) < 16 * user["noise"]
             gain[k], measured[k] = (mean, entry["count"]) if is_noise else (latest, 1)
             spread_rad[k] = moved_m * wavenumber

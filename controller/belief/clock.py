@@ -4,6 +4,8 @@ _MAX_DRIFT = 1e-3  # seconds per second, far above any crystal's
 _MAX_DELAY_S = 1.0  # a longer one means that the sender's clock has paused, or runs slow
 _STEP_AFTER_S = 0.25
 _STEP_AFTER_STAMPS = 3
+_MOST_SOURCES = 256
+_SAME_CLOCK_S = 0.05
 
 
 class SenderClock:
@@ -34,3 +36,18 @@ class SenderClock:
             self._offset_s = now_s - stamp - delay_s
         self._newest, self._heard_s, self._behind = order, now_s, 0
         return now_s - delay_s
+
+    def translate(self, stamp: float, other: "SenderClock") -> float:
+        """Another sender's stamp, on this one's clock. Within a usual delay, the two are taken to be the same clock."""
+        apart_s = other._offset_s - self._offset_s
+        return stamp if abs(apart_s) < _SAME_CLOCK_S else stamp + apart_s
+
+
+class Clocks(dict[str | None, SenderClock]):
+    """Each source's own. Past a number that no lab has, the oldest is forgotten."""
+
+    def __missing__(self, source: str | None) -> SenderClock:
+        if len(self) >= _MOST_SOURCES:
+            del self[next(iter(self))]
+        clock = self[source] = SenderClock()
+        return clock

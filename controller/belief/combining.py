@@ -6,6 +6,8 @@ from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.controller.kernels.jit import subroutine
 from pinchloop.controller.radio.mse import least_squares, set_column
 
+ERRORS = 4
+"""A user's position along three axes, and their oscillator."""
 _LOST_RAD = 6.0  # E[exp(jφ)] is below 2e-8
 
 
@@ -20,7 +22,7 @@ def combine(
 ) -> float:
     """What the spreads take from E[H] acts as noise. With I + Cov(H) = LLᴴ, the combiner is that of L⁻¹E[H], times L⁻ᴴ.
 
-    Returns its MSE. errors: each phase's change with its user's three errors, [M, K, 3].
+    Returns its MSE. errors: each phase's change with its user's errors, [M, K, ERRORS].
     covariance: [M, M], with the noise on its diagonal. It and `gain` are overwritten.
     """
     count, users = gain.shape
@@ -37,7 +39,7 @@ def combine(
             for k in range(users):
                 both = (spread_rad[m, k] ** 2 + spread_rad[n, k] ** 2) / 2
                 shared = errors[m, k, 0] * errors[n, k, 0] + errors[m, k, 1] * errors[n, k, 1]
-                shared += errors[m, k, 2] * errors[n, k, 2]
+                shared += errors[m, k, 2] * errors[n, k, 2] + errors[m, k, 3] * errors[n, k, 3]
                 excess = math.exp(min((both if n == m else shared) - both, 0.0)) - math.exp(-both)
                 total += gain[m, k] * gain[n, k].conjugate() * excess
             for j in range(n):

@@ -51,7 +51,7 @@ def look(user: np.void, now_s: float, wavenumber: float, smooth: bool, view: Flo
     position = user["position_m"]
     view[X], view[Y], view[Z] = position[0] + view[VX] * lead_s, position[1] + view[VY] * lead_s, position[2]
     view[SIGMA] = math.sqrt(user["sigma_m"] ** 2 + (walk_m_s * age_s / 2) ** 2) if placed else -1.0
-    view[AMPLITUDE] = user["amplitude"] if placed else 0.0
+    view[AMPLITUDE] = user["amplitude"] * user["level"] if placed else 0.0
     error_m2 = view[SIGMA] ** 2 + (view[SPEED] * _MODEL_LEAD_S) ** 2
     usable = placed and user["misfit"] < 0.25
     view[MODEL_RAD] = math.sqrt(wavenumber**2 * error_m2 + max(user["misfit"], 0.0)) if usable else UNKNOWN_RAD

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchloop.controller.belief.channels import SHARP_RAD, believe_row
-from pinchloop.controller.belief.combining import combine
-from pinchloop.controller.belief.estimates import COLUMNS, SIGMA, X, Y, Z, look
+from pinchloop.controller.belief.combining import ERRORS, combine
+from pinchloop.controller.belief.estimates import COLUMNS, SIGMA, UNKNOWN_RAD, X, Y, Z, look
 from pinchloop.controller.belief.model import GUIDE_Y, HEIGHT, WAVELENGTH, distance_m, guide_table
 from pinchloop.controller.belief.records import Entries, Records
 from pinchloop.controller.belief.sampling import NORMALS, absorb, clear, draw, lane_sum, mse_of
 from pinchloop.controller.belief.users import Users
 from pinchloop.controller.config.geometry import Geometry
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
-from pinchloop.controller.kernels.jit import cis_turns, kernel, subroutine
+from pinchloop.controller.kernels.jit import cis_turns, inline, kernel, subroutine
 from pinchloop.controller.kernels.lanes import LANES, store
 from pinchloop.controller.messages.state import Source
 from pinchloop.controller.radio.mse import least_squares, set_column
@@ -29,6 +29,7 @@ _SAMPLES, _BASELINE_SAMPLES = 32, 256
 _FULL_SIZE = 128  # M²·K up to which all of them are drawn. A larger rig's MSE varies less, so fewer serve.
 _ONE_SAMPLE_SIZE = 2**15
 _EXACT_RAD = 1e-3
+_HELD = 0.6  # the root mean square of a combiner's age, in intervals of the CSI
 
 
 class Forecast(NamedTuple):
@@ -43,32 +44,27 @@ class Forecast(NamedTuple):
 
 
 def forecast(users: Users, x_m: FloatArray, cells: IntArray, now_s: float) -> Forecast:
-    """The combiner is w = (E[HHᴴ] + I)⁻¹·E[H]·1. As spreads grow, it goes to zero and its MSE to K, never beyond.
+    """For unweighted users. The combiner is w = (E[HHᴴ] + I)⁻¹·E[H]·1: as spreads grow it goes to 0, and its MSE to K.
 
-    x_m: [M]; cells: [2, M]; both from `Pinches.whereabouts`
+    x_m, cells: [M], from `Pinches.whereabouts`
     """
     weights, views = np.empty(len(users.guides), np.complex128), np.empty((len(users), COLUMNS))
-    known = (
-        users.records,
-        users.entries,
-        users.guides,
-        x_m,
-        cells,
-        users.rig.geometry.slot_x_m,
-        float(now_s),
-        users.smooth,
-    )
+    known = users.records, users.entries, users.guides, x_m, cells, float(now_s), users.smooth, not users.locked
     mse, weights_mse, from_csi, from_model = _expect(*known, _SAMPLES, NORMALS, weights, views)
-    return Forecast(mse, weights, weights_mse, "model" if not from_csi else "mixed" if from_model else "csi", views)
+    return Forecast(mse, weights, weights_mse, source_of(from_csi, from_model), views)
+
+
+def source_of(from_csi: int, from_model: int) -> Source:
+    return "model" if not from_csi else "mixed" if from_model else "csi"
 
 
 def baselines(users: Users, now_s: float) -> tuple[float, float | None]:
     """The minimum MSE to expect with parked pinches, and with the fixed array if every user has a position."""
     parked, fixed = _baseline_rigs(users.rig.geometry)
-    now_s, slot_x_m, weights = float(now_s), users.rig.geometry.slot_x_m, np.empty(len(users.guides), np.complex128)
+    weights = np.empty(len(users.guides), np.complex128)
 
     def expect(entries: Entries, guides: FloatArray, x_m: FloatArray, cells: IntArray) -> float:
-        known = users.records, entries, guides, x_m, cells, slot_x_m, now_s, users.smooth
+        known = users.records, entries, guides, x_m, cells, float(now_s), users.smooth, not users.locked
         return _expect(*known, _BASELINE_SAMPLES, NORMALS, weights, np.empty((len(users), COLUMNS)))[0]
 
     placed = users.records["fix_count"].all()
@@ -79,12 +75,12 @@ def baselines(users: Users, now_s: float) -> tuple[float, float | None]:
 def _baseline_rigs(geometry: Geometry) -> list[tuple[FloatArray, FloatArray, IntArray]]:
     """The guides, x and cells of the parked pinches, and of the array as pinches at the feeds of close waveguides."""
     count, slots = geometry.enabled.shape
-    cells = np.tile(np.arange(count) * slots + geometry.parked_slots(), (2, 1))
+    cells = np.arange(count) * slots + geometry.parked_slots()
     x_m, y_m = ((values.min() + values.max()) / 2 for values in (geometry.slot_x_m, geometry.y_m))
     across_m = (np.arange(count) - (count - 1) / 2) * geometry.wavelength_m / 2
     array = replace(geometry, y_m=y_m + across_m, feed_x_m=np.full(count, x_m))
     return [
-        (guide_table(geometry), geometry.slot_x_m.take(cells[0]), cells),
+        (guide_table(geometry), geometry.slot_x_m.take(cells), cells),
         (guide_table(array), array.feed_x_m, cells),
     ]
 
@@ -96,9 +92,9 @@ def _expect(
     guides: FloatArray,
     x_m: FloatArray,
     cells: IntArray,
-    slot_x_m: FloatArray,
     now_s: float,
     smooth: bool,
+    free: bool,
     samples: int,
     normals: FloatArray,
     weights: ComplexArray,
@@ -106,50 +102,59 @@ def _expect(
 ) -> tuple[float, float, int, int]:
     """Fills `weights` and `views`. Returns the two MSEs, and how many entries are fresh CSI and how many are not."""
     count, users = len(guides), len(records)
-    errors = np.empty((count, users, 3))
+    errors = np.empty((count, users, ERRORS))
     gain, spread_rad = np.empty((count, users), np.complex128), np.empty((count, users))
     measured, lanes = np.empty((count, users), np.int64), np.empty((count + 2, users, 2, LANES))
     covariance, columns = np.empty((count, count), np.complex128), np.empty((count + 1, 2, users + count))
     row = np.empty(users, np.complex128)
     for k in range(users):
         look(records[k], now_s, 2 * math.pi / guides[0, WAVELENGTH], smooth, views[k])
-    mse, from_csi, from_model = 0.0, 0, 0
-    for side in range(2):  # first as the pinches will be, for the MSE; then as they are confirmed, for the combiner
-        exact = True
+    exact, seed = True, int(now_s * 1e6) % 2**31  # so that no one set of draws biases a mean over time
+    for m in range(count):
+        believe_row(records, entries, views, guides[m], x_m[m], cells[m], gain[m], spread_rad[m], measured[m])
+        _phase_errors(views, guides[m], m, x_m[m], spread_rad[m], errors[m])
+        for k in range(users):
+            exact = exact and (spread_rad[m, k] < _EXACT_RAD or gain[m, k] == 0)
+    if (exact and not free) or count * count * users > _ONE_SAMPLE_SIZE:
         for m in range(count):
-            if side == 0 or cells[0, m] != cells[1, m] or cells[1, m] < 0:
-                cell = cells[side, m]
-                x = x_m[m] if side == 0 else slot_x_m[m, cell % slot_x_m.shape[1]] if cell >= 0 else np.nan
-                believe_row(records, entries, views, guides[m], x, cell, gain[m], spread_rad[m], measured[m])
-                _phase_errors(views, guides[m], m, x, spread_rad[m], errors[m])
             for k in range(users):
-                exact = exact and (spread_rad[m, k] < _EXACT_RAD or gain[m, k] == 0)
-        seed = int(now_s * 1e6) % 2**31  # so that no one set of draws biases a mean over time
-        if side == 0 and (exact or count * count * users > _ONE_SAMPLE_SIZE):
-            for m in range(count):
-                for k in range(users):
-                    turned = 0.0 if exact else spread_rad[m, k] * normals.flat[(seed + m * users + k) % normals.size]
-                    cos, sin = cis_turns(turned / (2 * math.pi))
-                    row[k] = gain[m, k] * complex(cos, sin) if turned else gain[m, k]
-                set_column(columns, m, row)
-            mse = least_squares(columns, users)
-        elif side == 0:
-            blocks = max(min(samples, samples * _FULL_SIZE // (count * count * users)) // LANES, 1)
-            mse = _sampled_mse(gain, errors, lanes, normals, seed, blocks)
+                turned = 0.0 if exact else spread_rad[m, k] * normals.flat[(seed + m * users + k) % normals.size]
+                turned += UNKNOWN_RAD * free * normals.flat[(seed // 2 + k) % normals.size]
+                cos, sin = cis_turns(turned / (2 * math.pi))
+                row[k] = gain[m, k] * complex(cos, sin) if turned else gain[m, k]
+            set_column(columns, m, row)
+        mse = least_squares(columns, users)
+    else:
+        mse = _sampled_mse(
+            gain, errors, lanes, normals, seed, 1 if exact else sample_blocks(samples, count, users), free
+        )
+    from_csi = from_model = 0
     for m in range(count):
         covariance[m, m] = 1.0
         for k in range(users):
             fresh = measured[m, k] > 0 and spread_rad[m, k] < SHARP_RAD
-            from_csi, from_model = from_csi + fresh, from_model + (cells[1, m] >= 0 and not fresh)
+            from_csi, from_model = from_csi + fresh, from_model + (cells[m] >= 0 and not fresh)
             covariance[m, m] += records[k]["noise"] / measured[m, k] if measured[m, k] else 0.0
+            # The oscillators leave the least MSE alone, but turn away from a combiner while it is held.
+            step_rad2 = records[k]["step_rad2"]
+            turning_rad = _HELD * math.sqrt(step_rad2) * (1 + step_rad2 / 2)
+            errors[m, k, 3] = UNKNOWN_RAD if free and not measured[m, k] else turning_rad
+            spread_rad[m, k] = math.sqrt(spread_rad[m, k] ** 2 + errors[m, k, 3] ** 2)
+            if cells[m] < 0:
+                gain[m, k] = 0
     return min(mse, users), combine(gain, spread_rad, errors, covariance, columns, weights), from_csi, from_model
+
+
+@inline
+def sample_blocks(samples: int, count: int, users: int) -> int:
+    return max(min(samples, samples * _FULL_SIZE // (count * count * users)) // LANES, 1)
 
 
 @subroutine
 def _phase_errors(
     views: FloatArray, guide: FloatArray, m: int, x_m: float, spread_rad: FloatArray, out: FloatArray
 ) -> None:
-    """s·u for each user. For one with no position, the pinches are taken to lie on a cone. out: [K, 3]"""
+    """s·u for each user. For one with no position, the pinches are taken to lie on a cone. out: [K, ERRORS]"""
     for k in range(len(views)):
         view = views[k]
         if view[SIGMA] < 0 or math.isnan(x_m):
@@ -164,7 +169,7 @@ def _phase_errors(
 
 @subroutine
 def _sampled_mse(
-    gain: ComplexArray, errors: FloatArray, lanes: FloatArray, normals: FloatArray, seed: int, blocks: int
+    gain: ComplexArray, errors: FloatArray, lanes: FloatArray, normals: FloatArray, seed: int, blocks: int, free: bool
 ) -> float:
     row, basis, total = lanes[0], lanes[1:], 0.0
     for block in range(blocks):
@@ -178,5 +183,5 @@ def _sampled_mse(
                 store(row, (k, 0), cos * gain[m, k].real - sin * gain[m, k].imag)
                 store(row, (k, 1), sin * gain[m, k].real + cos * gain[m, k].imag)
             absorb(row, basis, m)
-        total += lane_sum(mse_of(basis), basis)
+        total += lane_sum(mse_of(basis, len(gain), free), basis)
     return total / (blocks * LANES)

@@ -72,8 +72,8 @@ def gain_of(row: FloatArray, basis: FloatArray, depth: int) -> Any:
 
 
 @subroutine
-def absorb(row: FloatArray, basis: FloatArray, depth: int) -> None:
-    """Add a row to the `depth` that the basis holds: u = G·hᴴ/√(1 + h·G·hᴴ), and r loses u·uᴴ1."""
+def extend(row: FloatArray, basis: FloatArray, depth: int) -> Any:
+    """Put a row's u = G·hᴴ/√(1 + h·G·hᴴ) after the `depth` that the basis holds, and return that divisor's inverse."""
     new, energy = depth + 1, _energy(row)
     for k in range(len(row)):
         store(basis, (new, k, 0), load(row, (k, 0)))
@@ -85,8 +85,21 @@ def absorb(row: FloatArray, basis: FloatArray, depth: int) -> None:
     scale = 1.0 / sqrt(at_least(energy, 1.0))
     for k in range(len(row)):
         store(basis, (new, k), load(basis, (new, k)) * scale)
+    return scale
+
+
+@subroutine
+def absorb(row: FloatArray, basis: FloatArray, depth: int) -> None:
+    """Add a row to the `depth` that the basis holds: r loses u·uᴴ1."""
+    scale = extend(row, basis, depth)
     real, imaginary = _product(row, basis, 0)
-    _subtract(basis, 0, new, real * scale, imaginary * scale)
+    _subtract(basis, 0, depth + 1, real * scale, imaginary * scale)
+
+
+@subroutine
+def energy_of(basis: FloatArray, j: int) -> Any:
+    """‖uⱼ‖²: what a row takes off tr G, which is the MSE of free transmitters."""
+    return _energy(basis[j]) - 1.0
 
 
 @inline
@@ -98,10 +111,14 @@ def _subtract(basis: FloatArray, target: int, j: int, real: Any, imaginary: Any)
         store(basis, (target, k, 1), load(basis, (target, k, 1)) - c * imaginary - d * real)
 
 
-@inline
-def mse_of(basis: FloatArray) -> Any:
-    """1ᴴr, held within 0 to K, which rounding can leave at an absurd SNR."""
-    total = spread(0.0)
-    for k in range(basis.shape[1]):
-        total = total + load(basis, (0, k, 0))
+@subroutine
+def mse_of(basis: FloatArray, depth: int, free: bool) -> Any:
+    """1ᴴr, or tr G if `free`, held within 0 to K, which rounding can leave at an absurd SNR."""
+    total = spread(float(basis.shape[1]) if free else 0.0)
+    if free:
+        for j in range(1, depth + 1):
+            total = total - energy_of(basis, j)
+    else:
+        for k in range(basis.shape[1]):
+            total = total + load(basis, (0, k, 0))
     return at_least(0.0 - at_least(0.0 - total, -float(basis.shape[1])), 0.0)

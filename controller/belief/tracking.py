@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from pinchloop.controller.belief.presence import ASIDE, TAKES_OVER
 from pinchloop.controller.belief.records import Records
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.kernels.jit import kernel, subroutine
@@ -41,12 +42,26 @@ def observe(records: Records, smooth: bool) -> tuple[int, int]:
         track = records[k]
         if not track["waiting"]:
             continue
-        fix, track["waiting"] = track["new_fix"], False
+        fix, role, track["waiting"] = track["new_fix"], track["waiting"], 0
         time_s, x, y, z, stated_m = fix[0], fix[1], fix[2], fix[3], fix[4]
         position, last = track["position_m"], track["fixes"]
-        sigma_m = max(stated_m, math.sqrt(track["scatter_m2"] / 2)) if stated_m else 0.0
+        if role == TAKES_OVER:  # the scatter was another tracker's
+            track["fix_count"], track["scatter_m2"] = min(track["fix_count"], 1), 0.0
+        scatter_m = 0.0 if role == ASIDE else math.sqrt(track["scatter_m2"] / 2)
+        sigma_m = max(stated_m, scatter_m) if stated_m else 0.0
+        late_s = track["time_s"] - time_s
+        if smooth and track["fix_count"] and late_s > 0:  # a quicker tracker has reported since
+            velocity, moving_s = track["velocity_m_s"], track["moving"] * late_s
+            time_s, x, y = track["time_s"], x + velocity[0] * moving_s, y + velocity[1] * moving_s
         trusted, elapsed_s = stated_m == 0 or not smooth, max(time_s - track["time_s"], 0.0)
         off_track = _is_far(x - position[0], y - position[1], z - position[2], sigma_m + track["sigma_m"], elapsed_s)
+        if role == ASIDE:
+            if not (trusted or off_track or last[0, 4] == 0):
+                _predict(track["modes"], elapsed_s)
+                _correct(track["modes"], x, y, sigma_m)
+                _summarise(track, time_s)
+                track["sigma_m"] = max(track["sigma_m"], track["bias_m"])
+            continue
         off_last = _is_far(x - last[0, 1], y - last[0, 2], z - last[0, 3], 2 * sigma_m, time_s - last[0, 0])
         lost = x == 0 and y == 0 and z == 0 and elapsed_s < _LONGEST_LOSS_S  # how many trackers say "no fix"
         track["wild"] = 0 if not off_track else 1 if off_last or lost else track["wild"] + 1
@@ -67,7 +82,8 @@ def observe(records: Records, smooth: bool) -> tuple[int, int]:
             position[2] += min(track["sigma_m"] / sigma_m, 1.0) ** 2 * (z - position[2])
             # Fixes that scatter far less than their sigma, such as one that is repeated, have the rest as bias.
             bias_m2 = max(stated_m**2 - 4 * track["scatter_m2"], (_BIAS_SHARE * sigma_m) ** 2)
-            track["sigma_m"] = max(track["sigma_m"], math.sqrt(bias_m2))
+            track["bias_m"] = math.sqrt(bias_m2)
+            track["sigma_m"] = max(track["sigma_m"], track["bias_m"])
     return wild, begun
 
 

@@ -2,26 +2,28 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from pinchloop.controller.belief.clock import SenderClock
 from pinchloop.controller.belief.estimates import estimates
 from pinchloop.controller.belief.measurements import measure
 from pinchloop.controller.belief.model import guide_table
+from pinchloop.controller.belief.presence import Presence
 from pinchloop.controller.belief.records import ENTRY, NEW_FIX, RECORD, Entries, blank_records, pick_records
 from pinchloop.controller.belief.tracking import observe
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
-from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.messages.incoming import Csi, Positions
 
 _NEWCOMER = blank_records(1)
 _NEWCOMER["row"] = -1
 _NEWCOMER["measured_s"] = _NEWCOMER["table_s"] = _NEWCOMER["changed_s"] = _NEWCOMER["fixes"][0, 0, 0] = -np.inf
-_NEWCOMER["anchor_m"] = -1
+_NEWCOMER["anchor_m"], _NEWCOMER["linked_s"] = -1, -np.inf
+_NEWCOMER["level"] = _NEWCOMER["turn"] = 1
+_REMEMBERED_POWERS = 4096
 
 
 def room(rig: Rig) -> int:
@@ -29,20 +31,26 @@ def room(rig: Rig) -> int:
     return min(limits.MAX_USERS, limits.MAX_TABLE_ENTRIES // rig.geometry.enabled.size)
 
 
-@dataclass(slots=True)
-class _User:
-    id: str | int
-    heard_s: float
-    column: int = 0
-    power_dbm: float | None = None
-    row: int | None = None
-    clock: SenderClock = field(default_factory=SenderClock)  # users may have trackers of their own
+class Packet(NamedTuple):
+    """The part of a CSI update that was taken in."""
+
+    columns: IntArray
+    """[U]: its users."""
+    cells: IntArray
+    """[N]"""
+    gains: ComplexArray
+    """[U, N]: g, before √P/σ."""
+    views: FloatArray
+    """All users' `estimates` just before."""
 
 
 class Users:
     def __init__(self, rig: Rig, smooth: bool) -> None:
         """Without `smooth`, the latest report is taken as it stands."""
         self.rig, self.smooth = rig, smooth
+        self.objective = rig.radio.transmitters
+        """What to choose slots for. Steered users who cannot be followed count as free."""
+        self.locked = self.objective == "locked"
         self.guides = guide_table(rig.geometry)
         self.wavenumber = 2 * math.pi / rig.geometry.wavelength_m
         self.entries: Entries = np.zeros((0, rig.geometry.enabled.size), ENTRY)
@@ -51,9 +59,12 @@ class Users:
         self.surprises = 0
         """Counts the reports that overturned what was known: a jump, a user's first CSI, a change after calm."""
         self.wild_fixes = 0
-        self._by_name: dict[str, _User] = {}
-        self._fixes_wait = False
+        self._by_name: dict[str, Presence] = {}
+        self._fixes_wait, self._arrived = False, 0
         self._free_rows: list[int] = []
+        self._all_entries = self.entries
+        self._last_cells = np.full(len(self.guides), -1)
+        self._powers_dbm: dict[str, float] = {}  # they outlast their users' absence
         self._oldest_s = math.inf
         self._sigma_m, self._timeout_s = rig.tracking.position_sigma_m, rig.tracking.user_timeout_s
         # The record after the last user's is always a newcomer's, so that one copy both removes and adds.
@@ -67,12 +78,15 @@ class Users:
     def ids(self) -> list[str | int]:
         return [user.id for user in self._by_name.values()]
 
+    def arrivals(self) -> list[int]:
+        return [user.arrival for user in self._by_name.values()]
+
     def estimates(self, now_s: float) -> FloatArray:
         """[K, estimates.COLUMNS]"""
         return estimates(self.records, float(now_s), self.wavenumber, self.smooth)
 
     def report(self, update: Positions, now_s: float) -> bool:
-        """Note positions. Only each user's newest is kept until `track` takes them in.
+        """Note positions. Of one source, only each user's newest is kept until `track` takes them in.
 
         Returns False if newer updates have overtaken every one of them.
         """
@@ -80,21 +94,26 @@ class Users:
         names = [str(report["id"]) for report in reports]
         if "gone" in update or not all(map(self._by_name.__contains__, names)):
             self.admit([report["id"] for report in reports], set(map(str, update.get("gone", ()))), now_s)
-        stamp, seq, smooth = update.get("t"), update.get("seq"), self.smooth
+        stamp, seq, source, smooth = update.get("t"), update.get("seq"), update.get("source"), self.smooth
         overtaken = 0
         for name, report in zip(names, reports, strict=True):
             if (user := self._by_name.get(name)) is None:
                 continue
-            if (time_s := user.clock.local(stamp, seq, now_s) if smooth else now_s) is None:
+            if (time_s := user.clocks[source].local(stamp, seq, now_s) if smooth else now_s) is None:
                 overtaken += 1
                 continue
             user.heard_s = now_s
-            if (power_dbm := report.get("power_dbm")) is not None and power_dbm != user.power_dbm:
-                user.power_dbm, self.amplitude[user.column] = power_dbm, self._amplitude(power_dbm)
+            if (power_dbm := report.get("power_dbm")) is not None and power_dbm != self._powers_dbm.get(name):
+                self._powers_dbm[name], self.amplitude[user.column] = power_dbm, self._amplitude(power_dbm)
+                if len(self._powers_dbm) > _REMEMBERED_POWERS:
+                    del self._powers_dbm[next(iter(self._powers_dbm))]
             if (sigma_m := report.get("sigma_m")) is None:
                 sigma_m = self._sigma_m
+            if source != user.source:
+                self.track()
+            role = user.role(source, sigma_m, now_s)
             x, y, z, self._fixes_wait = report["x"], report["y"], report.get("z") or 0.0, True
-            NEW_FIX.pack_into(self._bytes, user.column * RECORD.itemsize, True, time_s, x, y, z, sigma_m)
+            NEW_FIX.pack_into(self._bytes, user.column * RECORD.itemsize, role, time_s, x, y, z, sigma_m)
         return not reports or overtaken < len(reports)
 
     def track(self) -> None:
@@ -104,38 +123,35 @@ class Users:
             self.surprises += begun
             self._fixes_wait = False
 
-    def measure(self, update: Csi, waveguides: Sequence[int], now_s: float) -> None:
+    def measure(self, update: Csi, waveguides: Sequence[int], now_s: float) -> Packet | None:
         """Take in CSI. Of rows at given slots, only those of `waveguides` count."""
-        self.admit(update.users, set(), now_s)
-        users = [self._by_name[str(name)] for name in update.users]
+        names = list(map(str, update.users))
+        if not all(map(self._by_name.__contains__, names)):
+            self.admit(update.users, set(), now_s)
+        users = [self._by_name[name] for name in names]
         for user in users:
             user.heard_s = now_s
-        slot_x_m = self.rig.geometry.slot_x_m
+        slot_x_m, gain = self.rig.geometry.slot_x_m, update.gain
         if update.slots is None:
-            cells, gains = np.arange(slot_x_m.size), update.gain.reshape(slot_x_m.size, -1)
+            cells, gains = np.arange(slot_x_m.size), gain.reshape(slot_x_m.size, -1)
         elif waveguides:
             cells = np.array([m * slot_x_m.shape[1] + (update.slots[m] or 0) for m in waveguides])
-            gains = update.gain if len(waveguides) == len(update.gain) else update.gain[waveguides]
+            gains = gain if len(waveguides) == len(gain) else gain[waveguides]
         else:
-            return
+            return None
         self.track()
         views = self.estimates(now_s)
         for user in users:
             if user.row is None:
                 user.row = self.records["row"][user.column] = self._take_row()
         columns, gains = np.array([user.column for user in users]), gains.T.copy()
-        self.surprises += measure(
-            self.records,
-            self.entries,
-            views,
-            columns,
-            cells,
-            gains,
-            self.guides,
-            slot_x_m,
-            float(now_s),
-            self.wavenumber,
-        )
+        if (noise_var := update.noise_var) is not None:
+            gains /= self.amplitude[columns, None] * np.sqrt(noise_var)[cells // slot_x_m.shape[1]]
+        packet = Packet(columns, cells, gains, views)
+        radios = self.wavenumber, self.locked, noise_var is None
+        known = self.records, self.entries, self._last_cells, self.guides, slot_x_m
+        self.surprises += measure(*known, *packet, float(now_s), *radios)
+        return packet
 
     def expire(self, now_s: float) -> None:
         oldest_s = now_s - self._timeout_s
@@ -160,12 +176,16 @@ class Users:
                 self._free_rows.append(row)
         kept = [user.column for user in self._by_name.values()]
         self._store = pick_records(self._store, kept + [newcomer] * (len(new) + 1))
-        self._by_name |= {str(name): _User(name, now_s) for name in new}
+        self._by_name |= {str(name): Presence(name, now_s, self._arrived + n) for n, name in enumerate(new)}
+        self._arrived += len(new)
         for column, user in enumerate(self._by_name.values()):
             user.column = column
         self._oldest_s = min(self._oldest_s, now_s)
         self.roster += 1
         self._expose()
+        for name in map(str, new):
+            if name in self._powers_dbm:
+                self.amplitude[self._by_name[name].column] = self._amplitude(self._powers_dbm[name])
 
     def _expose(self) -> None:
         self.records, self._bytes = self._store[:-1], self._store.view(np.uint8).data
@@ -176,14 +196,13 @@ class Users:
 
     def _take_row(self) -> int:
         """An empty row of the entries. Rows are reused, so that users who come and go copy no tables."""
-        if not self._free_rows:
-            before = self.entries
-            self.entries = np.zeros((min(max(2 * len(before), len(self)), room(self.rig)), before.shape[1]), ENTRY)
-            self.entries[: len(before)].view(np.uint8)[:] = before.view(np.uint8)
-            self._free_rows = list(range(len(self.entries) - 1, len(before) - 1, -1))
-        row = self._free_rows.pop()
-        self.entries[row]["count"] = 0
-        return row
+        if self._free_rows:
+            self.entries[row := self._free_rows.pop()]["count"] = 0
+            return row
+        if not len(self._all_entries):  # the system lends the memory only as rows are written
+            self._all_entries = np.zeros((room(self.rig), self.entries.shape[1]), ENTRY)
+        self.entries = self._all_entries[: len(self.entries) + 1]
+        return len(self.entries) - 1
 
     def _amplitude(self, power_dbm: float) -> float:
         return float(10 ** ((power_dbm - self.rig.radio.noise_dbm) / 20))

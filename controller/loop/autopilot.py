@@ -2,7 +2,9 @@
 
 import math
 
-from pinchloop.controller.belief.clock import SenderClock
+from pinchloop.controller.belief.channels import measured_table
+from pinchloop.controller.belief.clock import Clocks
+from pinchloop.controller.belief.locking import LockWatch
 from pinchloop.controller.belief.users import Users
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
@@ -12,8 +14,11 @@ from pinchloop.controller.policies import PolicyMaker
 from pinchloop.controller.policies.base import Proposal, Scene
 from pinchloop.controller.policies.jobs import Jobs
 from pinchloop.controller.sounding.sounding import Sounding
+from pinchloop.controller.steering.steering import Steering
 
 _LEAST_REST_S = 0.001
+_TIMEKEEPER_S = 1.0
+_MOST_SOUNDED = 2**18  # entries, which take about 5 ms to copy
 
 
 class Autopilot:
@@ -25,14 +30,24 @@ class Autopilot:
         self.sounded: Csi | None = None
         """The table of the last complete sounding, as believed. Each sounding makes a new object."""
         self._scene = Scene(rig, self.users, pinches, self.sounding, self.jobs)
-        self._receiver = SenderClock()
+        self.steering = Steering(self.users, pinches) if rig.radio.transmitters == "steered" else None
+        self._lock_watch = LockWatch(self.users) if self.users.locked else None
+        self._auto_sound, self._receivers = rig.control.auto_sound, Clocks()
+        self._timekeeper: tuple[str | None, float] = (
+            None,
+            -math.inf,
+        )  # whose clock weights are on, and when it was heard
+        self._now_s = 0.0
         self._changed = self._was_sounding = False
         self.use(make_policy)
 
     @property
     def problems(self) -> list[str]:
         """What is wrong with the radios, each with its cure."""
-        return []
+        if self.steering is not None:
+            return self.steering.problems
+        problem = self._lock_watch and self._lock_watch.problem(self._now_s)
+        return [problem] if problem else []
 
     def use(self, make_policy: PolicyMaker) -> None:
         """Change the policy. Raises `InputError`, and changes nothing, for one that does not suit the rig."""
@@ -42,27 +57,9 @@ class Autopilot:
 
     def update(self, update: Positions | Csi, now_s: float) -> int | None:
         """Returns its `seq` if it was used. Raises `InputError`, and changes nothing, if it brings too many users."""
-        if isinstance(update, Csi):
-            self.users.admit(update.users, set(), now_s)  # it may refuse, so it goes before sounding hears of them
-            self.users.measure(update, self.credible(update, now_s), now_s)
-            seq = update.seq
-        else:
-            seq = update.get("seq") if self.users.report(update, now_s) else None
+        used = self._measure(update, now_s) if isinstance(update, Csi) else self.users.report(update, now_s)
         self._changed = True
-        return seq
-
-    def credible(self, update: Csi, now_s: float) -> list[int]:
-        """The waveguides whose rows count, of CSI at given slots."""
-        pinches, rows = self.pinches, [m for m, slot in enumerate(update.slots or ()) if slot is not None]
-        if (taken_s := self._receiver.local(update.t, None, now_s)) is None:
-            return [] if self.policy.smooth else rows
-        if any(
-            actual in (slot, None) for slot, actual in zip(update.slots or pinches.actual, pinches.actual, strict=True)
-        ):
-            self.sounding.hear(now_s)
-        if not self.policy.smooth and not self.sounding.active:
-            return rows
-        return [m for m in rows if not pinches.was_moving(m, taken_s)]
+        return None if not used else update.seq if isinstance(update, Csi) else update.get("seq")
 
     def sound(self, now_s: float) -> None:
         """An operator asks for the slots to be measured. Raises `InputError` if that cannot be done."""
@@ -82,14 +79,46 @@ class Autopilot:
         users.expire(now_s)
         users.track()
         changed, self._changed = changed or self._changed or users.roster != roster, False
-        self.wake_s = math.inf
-        if held:
-            return None
-        if not len(users):
-            if changed:
-                self.reset()
-            return None
-        if (step := self.sounding.step(now_s, unasked=self.policy.wants_sounding)) is not None:
+        self.wake_s, self._now_s, steering = math.inf, now_s, self.steering
+        if changed and not len(users):
+            self.reset()
+        budget = max(budget - steering.work, 0) if steering else budget
+        proposal = None if held or not len(users) else self._choose(now_s, budget, changed)
+        if steering is not None:
+            steering.decide(self.pinches.target if proposal is None else proposal.slots, now_s)
+        return proposal
+
+    def _measure(self, update: Csi, now_s: float) -> bool:
+        """False if newer CSI of the same source has overtaken it."""
+        users, pinches = self.users, self.pinches
+        users.admit(update.users, set(), now_s)  # it may refuse, so it goes before anything else hears of them
+        clock = self._receivers[update.source]
+        if (taken_s := clock.local(update.t, None, now_s)) is None:
+            return False
+        slots = update.slots or pinches.actual
+        if any(actual in (slot, None) for slot, actual in zip(slots, pinches.actual, strict=True)):
+            self.sounding.hear(now_s)
+        rows = [m for m, slot in enumerate(update.slots or ()) if slot is not None]
+        if self.policy.smooth or self.sounding.active or self.steering:  # the paper's policies take a row as it comes
+            rows = [m for m in rows if not pinches.was_moving(m, taken_s)]
+        packet = users.measure(update, rows, now_s)
+        if self.steering is not None:
+            self.steering.hear(packet, self._stamp(update, now_s), now_s)
+        elif self._lock_watch is not None and packet is not None:
+            self._lock_watch.look(packet, now_s)
+        return True
+
+    def _stamp(self, update: Csi, now_s: float) -> float | None:
+        """The CSI's time on one clock: that of the first receiver, for as long as it reports."""
+        source, heard_s = self._timekeeper
+        if update.source != source and now_s - heard_s < _TIMEKEEPER_S and update.t is not None:
+            return self._receivers[source].translate(update.t, self._receivers[update.source])
+        self._timekeeper = update.source, now_s
+        return update.t
+
+    def _choose(self, now_s: float, budget: int, changed: bool) -> Proposal | None:
+        unasked = self.policy.wants_sounding if self._auto_sound is None else self._auto_sound
+        if (step := self.sounding.step(now_s, unasked)) is not None:
             if not self._was_sounding:
                 self._interrupt_policy()
             self._was_sounding = True
@@ -97,6 +126,8 @@ class Autopilot:
         if self._was_sounding:
             self._was_sounding, changed = False, True
             self.policy.sounded()
+            if self.sounding.holds and len(self.users) * self.pinches.allowed.size <= _MOST_SOUNDED:
+                self.sounded = measured_table(self.users, now_s)
         proposal = self.policy.decide(now_s, budget, changed)
         self.wake_s = self.policy.wake_s if self.policy.wake_s > now_s else now_s + _LEAST_REST_S
         return proposal

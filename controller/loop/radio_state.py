@@ -1,6 +1,8 @@
 """The part of state that follows from the belief: users, the error to expect, the combiner and the weights."""
 
 import math
+from collections.abc import Sequence
+from itertools import zip_longest
 
 from typing_extensions import TypedDict
 
@@ -42,13 +44,14 @@ class RadioState:
 
     def fields(self, now_s: float) -> RadioFields:
         pilot = self._autopilot
-        pinches, ids = pilot.pinches, pilot.users.ids()
+        pinches, steering, ids = pilot.pinches, pilot.steering, pilot.users.ids()
         mse = source = combiner = None
         users = []
-        x_m, cells = pinches.whereabouts(now_s, skip_switching=not pilot.sounding.active)
         if ids:
-            mse, weights, weights_mse, source, views = forecast(pilot.users, x_m, cells, now_s)
-            users = _users(ids, views)
+            x_m, cells = pinches.whereabouts(now_s)
+            steered = steering and steering.forecast(x_m, cells, now_s)
+            mse, weights, weights_mse, source, views = steered or forecast(pilot.users, x_m, cells, now_s)
+            users = _users(ids, views, steering.followed if steering else ())
             combiner = Combiner(
                 re=weights.real.tolist(),
                 im=weights.imag.tolist(),
@@ -59,20 +62,20 @@ class RadioState:
             )
         return {
             "users": users,
-            "pinch_x_m": [None if math.isnan(x) else x for x in x_m.tolist()],
+            "pinch_x_m": pinches.shown_x_m(now_s),
             "mse": mse,
             "mse_source": source,
             "mse_parked": self._baselines[0] if ids else None,
             "mse_fixed_array": self._baselines[1] if ids else None,
             "combiner": combiner,
-            "transmit": None,
+            "transmit": steering.transmit(now_s) if steering else None,
         }
 
 
-def _users(ids: list[str | int], views: FloatArray) -> list[UserState]:
+def _users(ids: list[str | int], views: FloatArray, followed: Sequence[bool]) -> list[UserState]:
     return [
-        {"id": name, "x": x, "y": y, "z": z, "sigma_m": sigma_m, "followed": None}
+        {"id": name, "x": x, "y": y, "z": z, "sigma_m": sigma_m, "followed": follows}
         if sigma_m >= 0
-        else {"id": name, "x": None, "y": None, "z": None, "sigma_m": None, "followed": None}
-        for name, (x, y, z, sigma_m) in zip(ids, views[:, : SIGMA + 1].tolist(), strict=True)
+        else {"id": name, "x": None, "y": None, "z": None, "sigma_m": None, "followed": follows}
+        for name, (x, y, z, sigma_m), follows in zip_longest(ids, views[:, : SIGMA + 1].tolist(), followed[: len(ids)])
     ]

@@ -115,20 +115,21 @@ class Pinches:
             return x_m, 0.0
         return glide(x_m, velocity_m_s, self._slot_x_m[waveguide][target], *self.limits, float(now_s - since_s))[:2]
 
-    def whereabouts(self, now_s: float, skip_switching: bool) -> tuple[FloatArray, IntArray]:
-        """Each pinch's x (NaN while dark), [M]; and its cell (m·L + slot, or -1), expected and confirmed, [2, M].
-
-        With `skip_switching`, a pinch that is being switched is expected to have arrived.
-        """
+    def whereabouts(self, now_s: float) -> tuple[FloatArray, IntArray]:
+        """Each pinch's x, or NaN while it is dark; and its confirmed cell, m·L + slot, or -1. Both are [M]."""
         if self._standing is not None:
             return self._standing
-        switched, slots = self._actuators.kind == "switched", self.allowed.shape[1]
-        sides = self.bound_for() if switched and skip_switching else self.actual, self.actual
-        x_m = [math.nan if n is None else xs[n] for xs, n in zip(self._slot_x_m, sides[0], strict=True)]
-        cells = [[-1 if n is None else m * slots + n for m, n in enumerate(side)] for side in sides]
-        if not switched and not self._actuators.dark_in_transit:
+        x_m = [math.nan if n is None else xs[n] for xs, n in zip(self._slot_x_m, self.actual, strict=True)]
+        cells = [-1 if n is None else m * self.allowed.shape[1] + n for m, n in enumerate(self.actual)]
+        if self._actuators.kind == "sliding" and not self._actuators.dark_in_transit:
             x_m = [self.carriage(m, now_s)[0] if math.isnan(x) else x for m, x in enumerate(x_m)]
         found = np.array(x_m), np.array(cells)
-        if self.bound_for() == self.actual and None not in self.actual:
+        if None not in self.actual:
             self._standing = found
         return found
+
+    def shown_x_m(self, now_s: float) -> list[float | None]:
+        """Where to draw each pinch. One that is being switched is shown where it is bound for."""
+        if self._actuators.kind == "switched":
+            return [None if n is None else xs[n] for xs, n in zip(self._slot_x_m, self.bound_for(), strict=True)]
+        return [None if math.isnan(x) else x for x in self.whereabouts(now_s)[0].tolist()]

@@ -1,18 +1,26 @@
 """The mean MSE over sampled futures, raised by the margin that its moves must clear, and a local search on it.
 
 rows: [blocks, M, C, K, 2, LANES]; weights: [blocks, LANES]; margin, x_m: [M, C]; a choice: [M], indexing C.
+
+Steered users align their own phases, so their MSE follows from levels. With xₖ = 1/(1 + Σₘ|hₘₖ|²), what user k would
+get alone, it is about ‖x‖ + ‖x‖²: the weakest users set the combiner's size, and one who is not heard costs 1.
 """
+
+from typing import Any
 
 import numpy as np
 
-from pinchloop.controller.belief.sampling import absorb, clear, gain_of, lane_sum, mse_of
+from pinchloop.controller.belief.sampling import absorb, clear, energy_of, extend, gain_of, lane_sum, mse_of
 from pinchloop.controller.kernels.arrays import FloatArray, IntArray
-from pinchloop.controller.kernels.jit import kernel, subroutine
-from pinchloop.controller.kernels.lanes import LANES, load, spread, store
+from pinchloop.controller.kernels.jit import inline, kernel, subroutine
+from pinchloop.controller.kernels.lanes import LANES, abs2, load, spread, sqrt, store
+
+LOCKED, FREE, STEERED = range(3)
+OBJECTIVES = {"locked": LOCKED, "free": FREE, "steered": STEERED}
 
 
 @kernel
-def column_mses(rows: FloatArray, weights: FloatArray) -> FloatArray:
+def column_mses(rows: FloatArray, weights: FloatArray, objective: int) -> FloatArray:
     """For each choice that takes the same candidate on every waveguide, each lane's share of the mean MSE.
 
     -> [C, LANES]
@@ -23,16 +31,23 @@ def column_mses(rows: FloatArray, weights: FloatArray) -> FloatArray:
         total = spread(0.0)
         for block in range(blocks):
             clear(basis)
-            for m in range(count):
-                absorb(rows[block, m, c], basis, m)
-            total = total + load(weights, (block,)) * mse_of(basis)
+            for m in range(count - 1):
+                _add(rows[block, m, c], basis, m, objective)
+            without = mse_of(basis, count - 1, objective == FREE)
+            total = total + load(weights, (block,)) * _with(rows[block, count - 1, c], basis, without, objective)
         store(shares, (c,), total)
     return shares
 
 
 @kernel
 def improve(
-    rows: FloatArray, weights: FloatArray, margin: FloatArray, x_m: FloatArray, starts: int, dice: IntArray
+    rows: FloatArray,
+    weights: FloatArray,
+    margin: FloatArray,
+    x_m: FloatArray,
+    starts: int,
+    dice: IntArray,
+    objective: int,
 ) -> IntArray:
     """Re-choose one waveguide at a time until stuck: from each of the first `starts` columns, then from shakes of the
     best. Returns where the first column led, and the best of all: [2, M].
@@ -53,7 +68,7 @@ def improve(
         while settled < count and step < len(dice):
             m = (m + 1) % count
             before = choice[m]
-            cost = _rechoose(rows, weights, margin, choice, m, basis, totals)
+            cost = _rechoose(rows, weights, margin, choice, m, basis, totals, objective)
             settled, step = settled + 1 if choice[m] == before else 1, step + 1
         if cost < least:
             least = cost
@@ -72,6 +87,7 @@ def _rechoose(
     waveguide: int,
     basis: FloatArray,
     totals: FloatArray,
+    objective: int,
 ) -> float:
     """Give one waveguide its best candidate, with the others as they are, and return the cost."""
     blocks, count, candidates = rows.shape[:3]
@@ -81,10 +97,10 @@ def _rechoose(
         clear(basis)
         for m in range(count):
             if m != waveguide:
-                absorb(rows[block, m, choice[m]], basis, m - (m > waveguide))
-        weight, without = load(weights, (block,)), mse_of(basis)
+                _add(rows[block, m, choice[m]], basis, m - (m > waveguide), objective)
+        weight, without = load(weights, (block,)), mse_of(basis, count - 1, objective == FREE)
         for c in range(candidates):
-            mse = without - gain_of(rows[block, waveguide, c], basis, count - 1)
+            mse = _with(rows[block, waveguide, c], basis, without, objective)
             store(totals, (c,), load(totals, (c,)) + weight * mse)
     share, least = 1.0, np.inf
     for m in range(count):
@@ -94,6 +110,32 @@ def _rechoose(
         if cost < least:
             choice[waveguide], least = c, cost
     return least
+
+
+@inline
+def _add(row: FloatArray, basis: FloatArray, depth: int, objective: int) -> None:
+    """Steered, the basis holds only each user's 1 + Σₘ|hₘₖ|², in the place of r's real part."""
+    if objective != STEERED:
+        absorb(row, basis, depth)
+        return
+    for k in range(len(row)):
+        store(basis, (0, k, 0), load(basis, (0, k, 0)) + abs2(load(row, (k,))))
+
+
+@subroutine
+def _with(row: FloatArray, basis: FloatArray, without: Any, objective: int) -> Any:
+    """The MSE with a last row, given that `without` it."""
+    depth = len(basis) - 2
+    if objective == LOCKED:
+        return without - gain_of(row, basis, depth)
+    if objective == FREE:
+        extend(row, basis, depth)
+        return without - energy_of(basis, depth + 1)
+    square = spread(0.0)
+    for k in range(len(row)):
+        alone = 1.0 / (load(basis, (0, k, 0)) + abs2(load(row, (k,))))
+        square += alone * alone
+    return sqrt(square) + square
 
 
 @subroutine

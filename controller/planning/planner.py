@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pinchloop.controller.belief.channels import SHARP_RAD
 from pinchloop.controller.kernels.arrays import FloatArray, IntArray
 from pinchloop.controller.kernels.lanes import LANES
 from pinchloop.controller.planning.futures import sample
-from pinchloop.controller.planning.objective import column_mses, improve
+from pinchloop.controller.planning.objective import OBJECTIVES, column_mses, improve
 from pinchloop.controller.planning.situation import WORK_PER_ENTRY, Situation
+from pinchloop.controller.radio.mse import min_mse_batch
 
 _CANDIDATES = 32
 _PLAN_SAMPLES, _JUDGE_SAMPLES = 96, 1024
 _FEWEST_SWEEPS, _SWEEPS = 4, 12
 _STANDARD_ERRORS = 2.0
+_FITTING = 3.0  # weights have local optima, so a move must clear a wider margin
 _MOST_ENTRIES = 2**21  # of sampled rows, which take 16 bytes each
 _GLUE_WORK = 60_000  # the Python around the kernels
 
@@ -60,7 +63,8 @@ def judge_effort(shape: tuple[int, ...], budget: int) -> Effort:
 def plan(situation: Situation, starts: int, effort: Effort, seed: int) -> list[list[int]]:
     """Two sets of slots: the present target improved, and the best found from any of the first `starts` candidates."""
     dice = np.random.default_rng(seed).integers(2**31, size=(effort.steps, 3))
-    choices = improve(*sample(situation, effort.samples, seed), situation.margin, situation.x_m, starts, dice)
+    futures, objective = sample(situation, effort.samples, seed), OBJECTIVES[situation.objective]
+    choices = improve(*futures, situation.margin, situation.x_m, starts, dice, objective)
     found: list[list[int]] = situation.slots[np.arange(len(situation.slots)), choices].tolist()
     return found
 
@@ -70,7 +74,10 @@ def judge(situation: Situation, effort: Effort, seed: int) -> FloatArray:
 
     A move must also beat staying by more than the samples' noise, or the pinches would wander among equally good slots.
     """
-    shares = column_mses(*sample(situation, effort.samples, seed))
+    if situation.objective == "steered" and situation.belief.spread_rad.max() < SHARP_RAD:  # levels are not all
+        mses = min_mse_batch(situation.belief.gain.transpose(1, 0, 2), "steered")
+        return np.asarray(mses * (1 + _FITTING * situation.margin.sum(axis=0)))
+    shares = column_mses(*sample(situation, effort.samples, seed), OBJECTIVES[situation.objective])
     noise = (shares - shares[0]).std(axis=1) * math.sqrt(LANES)
     costs: FloatArray = shares.sum(axis=1) * (1 + situation.margin.sum(axis=0)) + _STANDARD_ERRORS * noise
     return costs

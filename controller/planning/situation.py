@@ -8,7 +8,7 @@ import numpy as np
 from pinchloop.controller.belief.channels import Belief, believe
 from pinchloop.controller.belief.estimates import CALM, SPEED, VX, VY
 from pinchloop.controller.belief.users import Users
-from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.config.rig import Rig, Transmitters
 from pinchloop.controller.kernels.arrays import FloatArray, IntArray
 from pinchloop.controller.motion.carriage import glide
 from pinchloop.controller.motion.pinches import Pinches
@@ -49,6 +49,7 @@ class Situation:
     mechanics: tuple[bool, bool, float, float, float]
     """Whether pinches slide, and are dark on the way; settle_s, speed_m_s and accel_m_s2."""
     horizon_s: float
+    objective: Transmitters
 
 
 def situation(
@@ -64,9 +65,19 @@ def situation(
         margin[np.isnan(x_m)] += 1  # so that no plan asks for one, even where a dark waveguide would cost little
         margin -= margin.min(axis=1, keepdims=True)
     carriages = np.array([pinches.carriage(m, now_s) for m in range(count)]) if sliding else np.zeros((count, 2))
-    mechanics = sliding, actuators.dark_in_transit or not sliding, float(actuators.settle_s), *pinches.limits
+    dark = actuators.dark_in_transit or not sliding or users.objective == "steered"  # no CSI names a row in transit
+    mechanics = sliding, dark, float(actuators.settle_s), *pinches.limits
     return Situation(
-        slots, x_m, margin, believe(users, views, cells), views, users.guides, carriages, mechanics, horizon_s
+        slots,
+        x_m,
+        margin,
+        believe(users, views, cells),
+        views,
+        users.guides,
+        carriages,
+        mechanics,
+        horizon_s,
+        users.objective,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pinchloop.controller.belief.channels import SHARP_RAD, believe
 from pinchloop.controller.belief.users import Users
+from pinchloop.controller.config.rig import Transmitters
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.planning.situation import WORK_PER_ENTRY
@@ -61,7 +62,8 @@ class Tiers:
         return spent + self._search(table, budget - spent)
 
     def _search(self, table: ComplexArray, budget: int) -> int:
-        works = {method: cost(method, table.shape, self._width) for method in ("cas", "beam")}
+        kind = self._users.objective
+        works = {method: cost(method, table.shape, self._width, kind) for method in ("cas", "beam")}
         fitting, spent = {}, 0
         for method, work in works.items():
             if spent + work <= budget:
@@ -69,17 +71,17 @@ class Tiers:
         if self.sharp and budget - spent > works["beam"]:
             fitting["anytime"], spent = budget - spent, budget
         if fitting:
-            self.answers = _climb(table, self._width, fitting)
+            self.answers = _climb(table, self._width, fitting, kind)
         if self.sharp:
             works["anytime"] = max(_ANYTIME_WORK, 4 * works["beam"])
         proven = any(self.answers[method].optimal for method in fitting)
-        self.longer = None if proven or fitting == works else partial(_climb, table, self._width, works)
+        self.longer = None if proven or fitting == works else partial(_climb, table, self._width, works, kind)
         self.longer_work = sum(works.values())
         return spent
 
 
-def _climb(table: ComplexArray, width: int, works: dict[str, int]) -> dict[str, Solution]:
+def _climb(table: ComplexArray, width: int, works: dict[str, int], kind: Transmitters) -> dict[str, Solution]:
     return {
-        method: search(table, method, width, work if method == "anytime" else None)
+        method: search(table, method, width, work if method == "anytime" else None, kind)
         for method, work in reversed(works.items())
     }

@@ -1,5 +1,6 @@
 """The policies that take the latest reports as exact, and moves as free."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -38,6 +39,7 @@ class _Searching(Policy):
         super().__init__(scene)
         self._method, self._width = method, self.rig.control.beam_width
         self._table: ComplexArray | None = None
+        self._whole = True  # no part of the table is guessed
         self._searched = False  # a search of this table has begun
         self._late: Solution | None = None  # the last job's answer
         self._late_is_news = False
@@ -57,7 +59,7 @@ class _Searching(Policy):
 
     def decide(self, now_s: float, budget: int, changed: bool) -> Proposal | None:
         if changed or self._table is None:
-            self._table, self._searched = reported_table(self.users, now_s), False
+            (self._table, self._whole), self._searched = reported_table(self.users, self.sounding.holds), False
             if not self.pinches.all_allowed:
                 self._table[~self.pinches.allowed] = 0
             budget -= _WORK_PER_ENTRY * self._table.size
@@ -65,16 +67,25 @@ class _Searching(Policy):
         if late is not None and late.optimal and not self._searched:
             late = self._late = replace(late, optimal=False)  # it was proven for an older table
         if not self._searched and self.jobs.free:
-            self._searched, work = True, cost(self._method, table.shape, self._width)
+            self._searched, work = True, cost(self._method, table.shape, self._width, self.users.objective)
             if work <= budget or self._method == "cas":
                 self._late = None
-                return _propose(search(table, self._method, self._width), self._method)
-            self.jobs.start(Job(work, partial(search, table, self._method, self._width)), self._finished)
+                return self._propose(self._search(table, self._method)(), self._method)
+            self.jobs.start(Job(work, self._search(table, self._method)), self._finished)
         return self._meanwhile(table, late) if news else None
 
     def _meanwhile(self, table: ComplexArray, late: Solution | None) -> Proposal | None:
         """What to command when the search does not fit the budget, given the last job's answer."""
-        return None if late is None else _propose(late, self._method)
+        return None if late is None else self._propose(late, self._method)
+
+    def _search(self, table: ComplexArray, method: str) -> partial[Solution]:
+        return partial(search, table, method, self._width, None, self.users.objective)
+
+    def _mse_of(self, table: ComplexArray, slots: Sequence[int | None]) -> float:
+        return min_mse(table[np.arange(len(table)), np.array(slots)], self.users.objective)
+
+    def _propose(self, best: Solution, method: str) -> Proposal:
+        return Proposal(list(best.slots), method, best.optimal and self._whole)
 
 
 class OneSearch(_Searching):
@@ -98,11 +109,7 @@ class Tiered(_Searching):
         super().__init__(scene, "beam")
 
     def _meanwhile(self, table: ComplexArray, late: Solution | None) -> Proposal:
-        quick = search(table, "cas")
-        if late is not None and min_mse(table[np.arange(len(table)), np.array(late.slots)]) <= quick.mse:
-            return _propose(late, "beam")
-        return _propose(quick, "cas")
-
-
-def _propose(best: Solution, method: str) -> Proposal:
-    return Proposal(list(best.slots), method, best.optimal)
+        quick = self._search(table, "cas")()
+        if late is not None and self._mse_of(table, late.slots) <= quick.mse:
+            return self._propose(late, "beam")
+        return self._propose(quick, "cas")

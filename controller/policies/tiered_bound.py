@@ -8,7 +8,6 @@ from pinchloop.controller.messages.state import Slots
 from pinchloop.controller.planning.situation import WORK_PER_ENTRY, move_s
 from pinchloop.controller.policies.base import Proposal, Scene
 from pinchloop.controller.policies.direct import Tiered
-from pinchloop.controller.radio.mse import min_mse
 from pinchloop.controller.search import cost
 
 _INSTANT_S = 0.001  # less than a command takes to reach the board
@@ -34,7 +33,9 @@ class TieredBound(Tiered):
             return choice, budget
         assert self._table is not None
         self._mse = self._mse_at(tiered.slots)
-        spent = WORK_PER_ENTRY * self._table.size + cost(tiered.method, self._table.shape, self._width)
+        spent = WORK_PER_ENTRY * self._table.size + cost(
+            tiered.method, self._table.shape, self._width, self.users.objective
+        )
         return choice if self.admits(choice.slots) else tiered, max(budget - spent, 0)
 
     def admits(self, slots: Slots) -> bool:
@@ -42,4 +43,4 @@ class TieredBound(Tiered):
 
     def _mse_at(self, slots: Slots) -> float:
         assert self._table is not None
-        return min_mse(self._table[np.arange(len(slots)), np.array(slots)])
+        return self._mse_of(self._table, slots)

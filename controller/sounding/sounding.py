@@ -1,4 +1,4 @@
-"""Measures the table by stepping all pinches through their slots together, while a receiver reports the active ones."""
+"""When to measure the table, and how long to dwell on each step. `routes` says which slots the steps visit."""
 
 import math
 
@@ -13,6 +13,7 @@ from pinchloop.controller.kernels.arrays import BoolArray, FloatArray, IntArray
 from pinchloop.controller.messages.state import Slots
 from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.planning.situation import STAYS, move_s
+from pinchloop.controller.sounding.routes import first_leg, second_leg
 
 _WAIT_S = 2.0  # people pause for less; a user who is still for longer has been put down or has sat down
 _GAIN = 0.5  # the share of the MSE that knowing the phases is expected to save
@@ -27,6 +28,7 @@ class Sounding:
     def __init__(self, users: Users, pinches: Pinches) -> None:
         self._users, self._pinches = users, pinches
         self._routes: list[IntArray] = []  # each waveguide's slots, in order
+        self._later: BoolArray | None = None  # what a second leg will visit
         self._step = self._steps = 0
         self._asked = False
         self._began_s = self._step_s = self._seated_s = self._heard_s = self._considered_s = -math.inf
@@ -80,9 +82,11 @@ class Sounding:
         if steady_s < 2 * moving_s:
             return
         # Dark, the rig does no better than estimating zero. In slots picked blindly, it does some of the way worse.
-        mse = forecast(self._users, *self._pinches.whereabouts(now_s, skip_switching=True), now_s).mse
+        mse = forecast(self._users, *self._pinches.whereabouts(now_s), now_s).mse
         dark = rig.actuators.kind == "switched" or rig.actuators.dark_in_transit
         loss = (len(views) - mse) * (moving_s * (1.0 if dark else 0.2) + dwelling_s * 0.2)
+        if not self._users.locked:  # by halves it takes twice as long, and half of the rig works meanwhile
+            moving_s, dwelling_s = 2 * moving_s, 2 * dwelling_s
         if loss < _GAIN * mse * STAYS * steady_s:
             self._begin(unknown, now_s, payback_s=moving_s + dwelling_s + loss / (_GAIN * mse))
 
@@ -97,6 +101,9 @@ class Sounding:
             self._give_up(now_s)
         elif self.active and self._measured(now_s):
             self._step += 1
+            if not self.active and self._later is not None:
+                self._follow(second_leg(self._users, self._pinches, self._later, now_s))
+                self._later = None
             self._step_s, self._seated_s, self._revision = now_s, math.inf, self._pinches.revision
             self.holds = not self.active and not self._disturbed()
         elif self.active and now_s - self._step_s > self._patience_s():
@@ -107,8 +114,8 @@ class Sounding:
         return [int(route[min(self._step, len(route) - 1)]) if len(route) else None for route in self._routes]
 
     def _begin(self, wanted: BoolArray, now_s: float, payback_s: float) -> None:
-        self._routes = [self._route(*each) for each in zip(wanted, self._pinches.bound_for(), strict=True)]
-        self._step, self._steps = 0, max(map(len, self._routes))
+        routes, self._later = first_leg(self._users, self._pinches, wanted, now_s)
+        self._follow(routes)
         self._asked, self.holds, self._roster = False, False, self._users.roster
         self._began_s, self._step_s, self._seated_s, self._pays_at_s = now_s, now_s, math.inf, now_s + payback_s
 
@@ -123,14 +130,8 @@ class Sounding:
         users = self._users
         return users.roster != self._roster or bool(users.records["changed_s"].max() > self._began_s)
 
-    def _route(self, wanted: BoolArray, here: int | None) -> IntArray:
-        """A switch ends where it began, where any change since then shows. A carriage sweeps from the nearer end."""
-        slots = np.flatnonzero(wanted)
-        if here is None:
-            return slots
-        if self._users.rig.actuators.kind == "sliding" and len(slots):
-            return slots[::-1] if slots[-1] - here < here - slots[0] else slots
-        return np.concatenate([slots[slots > here], slots[slots < here], [here]])
+    def _follow(self, routes: list[IntArray]) -> None:
+        self._routes, self._step, self._steps = routes, 0, max(map(len, routes))
 
     def _measured(self, now_s: float) -> bool:
         """Whether the present step has been measured often enough, for every user that the receiver hears."""

@@ -17,9 +17,9 @@ TABLE = reference.channel_table(RIG, PLACES)
 ROWS = TABLE[range(4), SLOTS]
 
 
-def at(users, now_s, slots=SLOTS, confirmed=None):
+def at(users, now_s, slots=SLOTS, in_transit=()):
     length = users.rig.geometry.enabled.shape[1]
-    cells = [[-1 if n is None else m * length + n for m, n in enumerate(side)] for side in (slots, confirmed or slots)]
+    cells = [-1 if m in in_transit else m * length + n for m, n in enumerate(slots)]
     return forecast(users, users.rig.geometry.slot_x_m[range(len(slots)), slots], np.array(cells), now_s)
 
 
@@ -68,9 +68,9 @@ def test_a_very_large_rig_is_forecast_from_single_draws():
 
 
 def test_a_pinch_that_is_not_confirmed_has_no_weight():
-    found = at(tracked((0, positions(PLACES, 0))), 0, confirmed=[5, None, 16, 26])
-    assert found.weights[1] == 0 and found.mse == pytest.approx(reference.min_mse(ROWS))
-    assert np.allclose(found.weights[[0, 2, 3]], reference.combiner(TABLE[[0, 2, 3], [5, 16, 26]]))
+    found = at(tracked((0, positions(PLACES, 0))), 0, in_transit=[1])
+    assert found.weights[1] == 0 and reference.min_mse(ROWS) / 2 < found.mse < reference.min_mse(ROWS[[0, 2, 3]])
+    assert np.allclose(found.weights[[0, 2, 3]], reference.combiner(ROWS[[0, 2, 3]]))
 
 
 def test_fresh_csi_overrides_the_model_until_the_users_move():
@@ -110,10 +110,12 @@ def test_the_reported_table_takes_whichever_came_last():
     users.measure(csi(2 * TABLE, SLOTS), [0, 1], 0.1)
     expected = TABLE.copy()
     expected[[0, 1], SLOTS[:2]] *= 2
-    assert np.allclose(reported_table(users, 0.1), expected)
+    table, of_a_piece = reported_table(users)
+    assert np.allclose(table, expected) and not of_a_piece
     users.report(positions(PLACES), 0.2)
     users.track()
-    assert np.allclose(reported_table(users, 0.2), TABLE)
+    table, of_a_piece = reported_table(users)
+    assert np.allclose(table, TABLE) and of_a_piece
 
 
 @pytest.mark.parametrize("speed_m_s", [0.003, 0.03, 1.0])

@@ -7,7 +7,7 @@ from pinchloop.controller.motion.carriage import glide
 from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.planning import planner
 from pinchloop.controller.planning.futures import sample
-from pinchloop.controller.planning.objective import column_mses
+from pinchloop.controller.planning.objective import FREE, LOCKED, column_mses
 from pinchloop.controller.planning.situation import situation
 from pinchloop.controller.radio.mse import min_mse_batch
 from pinchloop.sim.boards.trajectory import Trajectory
@@ -40,7 +40,9 @@ def test_the_expected_path_of_a_carriage_is_the_emulated_one():
 def test_the_sampled_recursion_matches_a_direct_solve(count, users):
     rows = np.random.default_rng(0).normal(0, 5, (1, count, 2, users, 2, LANES))
     channels = (rows[0, :, 1, :, 0] + 1j * rows[0, :, 1, :, 1]).transpose(2, 0, 1)
-    assert column_mses(rows, np.ones((1, LANES)))[1] == pytest.approx(min_mse_batch(channels))
+    assert column_mses(rows, np.ones((1, LANES)), LOCKED)[1] == pytest.approx(min_mse_batch(channels))
+    traces = np.linalg.inv(np.eye(users) + channels.conj().transpose(0, 2, 1) @ channels).trace(axis1=1, axis2=2).real
+    assert column_mses(rows, np.ones((1, LANES)), FREE)[1] == pytest.approx(traces)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_the_sampled_recursion_matches_a_direct_solve(count, users):
 )
 def test_the_objective_counts_the_time_that_a_move_is_dark(actuators, dark_s):
     moved, table = [2, 10, 18, 26], reference.channel_table(Rig(), PLACES)
-    stay, move = column_mses(*sample(ahead(np.transpose([HERE, moved]), 0, **actuators), 1024, 0)).sum(axis=1)
+    stay, move = column_mses(*sample(ahead(np.transpose([HERE, moved]), 0, **actuators), 1024, 0), LOCKED).sum(axis=1)
     dark = (1 - np.exp(-dark_s)) / (1 - np.exp(-3))
     assert stay == pytest.approx(reference.mse_at(table, HERE), rel=1e-3)
     assert move == pytest.approx(4 * dark + (1 - dark) * reference.mse_at(table, moved), rel=0.01)
@@ -59,7 +61,9 @@ def test_without_phases_the_objective_is_the_mean_over_the_users_uncertainty():
     rng = np.random.default_rng(0)
     tables = [reference.channel_table(Rig(), PLACES + rng.normal(0, 0.05, (4, 2))) for _ in range(1500)]
     expected = [np.mean([reference.mse_at(table, slots) for table in tables]) for slots in (HERE, THERE)]
-    found = column_mses(*sample(ahead(np.transpose([HERE, THERE]), 0.05, 1e-3, settle_s=0), 4096, 0)).sum(axis=1)
+    found = column_mses(*sample(ahead(np.transpose([HERE, THERE]), 0.05, 1e-3, settle_s=0), 4096, 0), LOCKED).sum(
+        axis=1
+    )
     assert found == pytest.approx(expected, rel=0.1)
 
 

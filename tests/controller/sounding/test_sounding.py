@@ -113,7 +113,8 @@ def test_csi_taken_during_a_move_is_ignored_however_late_it_comes():
     loop, table, moved = serving(RIG), reference.channel_table(RIG, PLACES), [4, 11, 19, 27]
 
     def rows_taken(taken_s, now_s):
-        return loop.autopilot.credible(csi(table, moved, t=1000 + taken_s), now_s)
+        loop.update(csi(table, moved, t=1000 + taken_s), now_s)
+        return np.flatnonzero(loop.users.entries["time_s"][0].reshape(4, 31).max(axis=1) == now_s).tolist()
 
     assert rows_taken(0.5, 0.5) == [0, 1, 2, 3]
     loop.command({"command": "move", "slots": [4, None, None, None]}, 1.0)

@@ -1,0 +1,159 @@
+"""Python's side of steering: clocks, users who come and go, and what to say when it cannot be done."""
+
+import math
+
+import numpy as np
+
+from pinchloop.controller.belief.estimates import COLUMNS
+from pinchloop.controller.belief.forecast import Forecast, source_of
+from pinchloop.controller.belief.sampling import NORMALS
+from pinchloop.controller.belief.users import Packet, Users
+from pinchloop.controller.inputs.errors import printable
+from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.controller.messages.state import Slots, Transmit
+from pinchloop.controller.motion.pinches import Pinches
+from pinchloop.controller.steering.expectation import expect
+from pinchloop.controller.steering.phases import follow
+from pinchloop.controller.steering.tracks import RADIO, TRACK
+from pinchloop.controller.steering.weights import sweeps_and_work, weigh
+
+_FOLLOWED_RAD2 = 1.0
+_STEERABLE_RAD2 = 0.3  # up to which slots are chosen for the steered objective
+_SILENT_S, _SILENT_GAPS = 0.1, 5
+_PATIENCE_S = 1.0
+_REVIEW_S = 0.05
+_FIRST_INTERVAL_S = 0.005
+
+
+class Steering:
+    def __init__(self, users: Users, pinches: Pinches) -> None:
+        self._users, self._pinches = users, pinches
+        self._delay_s = float(users.rig.radio.feedback_delay_s)
+        count, self._length = pinches.allowed.shape
+        self._radios, self._tracks = np.zeros(0, RADIO), np.zeros((0, count), TRACK)
+        self._present: list[int] = []  # each column's `arrival`
+        self._roster = self._packets = 0
+        self._cells = [-1] * count  # where each waveguide was last measured
+        self._t_s, self._heard_s, self._reviewed_s = 0.0, -math.inf, -math.inf
+        self._common_rad_s, self._window_s = 0.0, _FIRST_INTERVAL_S
+        self._due, self._stamped = False, True
+        self._transmit: Transmit | None = None
+        self._lost_s: dict[int, float] = {}  # since when each user has not been followed
+        self.followed: list[bool] = []
+        self.problems: list[str] = []
+
+    @property
+    def work(self) -> int:
+        """What `decide` will take."""
+        return sweeps_and_work(len(self._cells), len(self._users))[1] if self._due else 0
+
+    def hear(self, packet: Packet | None, t_s: float | None, now_s: float) -> None:
+        """packet: None if no row of the CSI counts; t_s: its stamp"""
+        self._seat()
+        self._stamped, self._due, self._heard_s = t_s is not None, True, now_s
+        self._t_s = float(now_s if t_s is None else t_s)
+        if packet is None:
+            return
+        users, slot_x_m = self._users, self._users.rig.geometry.slot_x_m
+        if len(packet.cells) > len(self._cells):  # a whole table
+            seated = self._pinches.whereabouts(now_s)[1]
+            packet = packet._replace(cells=seated[seated >= 0], gains=packet.gains[:, seated[seated >= 0]].copy())
+        for cell in packet.cells.tolist():
+            self._cells[cell // self._length] = cell
+        known = self._radios, self._tracks, users.records, users.guides, slot_x_m
+        self._common_rad_s = follow(*known, *packet, self._t_s, float(now_s), self._common_rad_s)
+
+    def decide(self, target: Slots, now_s: float) -> None:
+        """Find the weights that follow from new CSI. target: the slots that are about to be commanded"""
+        self._seat()
+        if self._due and len(self._radios):
+            self._due, self._packets = False, self._packets + 1
+            if self._packets < 8 or now_s - self._reviewed_s >= _REVIEW_S:
+                self._reviewed_s = -math.inf
+                self._window_s = float(self._radios["interval_s"].max()) or _FIRST_INTERVAL_S
+            self._weigh(np.array(self._staying(target, now_s)))
+        if now_s - self._reviewed_s >= _REVIEW_S:
+            self._review(now_s)
+
+    def transmit(self, now_s: float) -> Transmit:
+        """With no CSI the weights go stale, and none at all are better."""
+        if self._transmit is None or self._silent(now_s):
+            return {"t": self._t_s, "users": [], "re": [], "im": [], "offset_hz": []}
+        return self._transmit
+
+    def forecast(self, x_m: FloatArray, cells: IntArray, now_s: float) -> Forecast | None:
+        """As `belief.forecast`. None while the users are unweighted."""
+        users = self._users
+        if self._transmit is None or self._silent(now_s) or self._roster != users.roster:
+            return None
+        weights, views = np.empty(len(x_m), np.complex128), np.empty((len(users), COLUMNS))
+        known = self._radios, self._tracks, users.records, users.entries, users.guides, x_m, cells, float(now_s)
+        mse, weights_mse, *counts = expect(*known, users.smooth, self._delay_s, self._window_s, NORMALS, weights, views)
+        return Forecast(mse, weights, weights_mse, source_of(*counts), views)
+
+    def _silent(self, now_s: float) -> bool:
+        return now_s - self._heard_s > max(_SILENT_S, _SILENT_GAPS * self._window_s)
+
+    def _staying(self, target: Slots, now_s: float) -> list[int]:
+        """The measured cells, less those that their pinch is leaving."""
+        pinches = self._pinches
+        return [
+            -1
+            if pinches.was_moving(m, now_s) or (pinches.usable[m] and slot not in (None, pinches.actual[m]))
+            else cell
+            for m, (slot, cell) in enumerate(zip(target, self._cells, strict=True))
+        ]
+
+    def _weigh(self, cells: IntArray) -> None:
+        ids, out = self._users.ids(), np.empty((3, len(self._radios)))
+        middle_s, sweeps = self._t_s + self._delay_s + self._window_s / 2, sweeps_and_work(len(cells), len(ids))[0]
+        weigh(
+            self._radios, self._tracks, cells, self._t_s, middle_s, self._window_s, sweeps, self._packets, NORMALS, out
+        )
+        re, im, offset_hz = out.tolist()
+        if 0.0 in re:
+            listed = (out[0] != 0) | (out[1] != 0)
+            ids, (re, im, offset_hz) = [ids[k] for k in listed.nonzero()[0]], out[:, listed].tolist()
+        self._transmit = {"t": self._t_s, "users": ids, "re": re, "im": im, "offset_hz": offset_hz}
+
+    def _seat(self) -> None:
+        """Keep each user's column as others come and go."""
+        if self._roster == self._users.roster:
+            return
+        present, before = self._users.arrivals(), {arrival: k for k, arrival in enumerate(self._present)}
+        radios, tracks = np.zeros(len(present), RADIO), np.zeros((len(present), len(self._cells)), TRACK)
+        kept = [before[arrival] for arrival in present if arrival in before]  # newcomers come last
+        radios[: len(kept)], tracks[: len(kept)] = self._radios[kept], self._tracks[kept]
+        radios["heard_s"][len(kept) :] = -np.inf
+        self._radios, self._tracks, self._present, self._roster = radios, tracks, present, self._users.roster
+        self._reviewed_s = -math.inf
+        if not present:
+            self._transmit = None
+
+    def _review(self, now_s: float) -> None:
+        self._reviewed_s, radios = now_s, self._radios
+        heard = now_s - radios["heard_s"] <= max(_SILENT_S, _SILENT_GAPS * self._window_s) + _REVIEW_S
+        self.followed = (heard & (radios["doubt_rad2"] < _FOLLOWED_RAD2)).tolist()
+        each = zip(self._present, self.followed, strict=True)
+        self._lost_s = {arrival: self._lost_s.get(arrival, now_s) for arrival, followed in each if not followed}
+        lost = np.array([now_s - self._lost_s.get(arrival, now_s) >= _PATIENCE_S for arrival in self._present], bool)
+        steerable = ~lost & (radios["doubt_rad2"] < _STEERABLE_RAD2)
+        self._users.objective = "steered" if 2 * steerable.sum() >= len(steerable) else "free"
+        self.problems = []
+        if (lost & ~heard).any():
+            self.problems.append(
+                f"No CSI comes for {self._names(lost & ~heard)}, so no weights can be found. Have the receiver report "
+                'them at the slots in state\'s actual, or set [radio] transmitters = "free".'
+            )
+        if (lost & heard).any():
+            self.problems.append(
+                f"The phase of {self._names(lost & heard)} cannot be followed: it changes too much within the "
+                "feedback delay. Send CSI more often, shorten feedback_delay_s, or use a steadier oscillator."
+            )
+        if not self._stamped and not self._silent(now_s):
+            self.problems.append('CSI has no "t", so users cannot tell when their weights apply. Stamp each packet.')
+
+    def _names(self, which: np.ndarray) -> str:
+        names = [f'"{printable(name, 20)}"' for name, chosen in zip(self._users.ids(), which, strict=True) if chosen]
+        more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+        return f"user{'s' * (len(names) > 1)} {', '.join(names[:4])}{more}"
