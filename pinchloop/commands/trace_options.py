@@ -1,5 +1,7 @@
 """The options that say how to read a trace, which `trace` and `replay` share."""
 
+import csv
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,7 +23,7 @@ Unit = Annotated[
     str | None, typer.Option("--unit", metavar="UNIT", help="The unit of x, y and z: m, dm, cm, mm, ft or in.")
 ]
 Up = Annotated[
-    str | None, typer.Option("--up", metavar="AXIS", help="The file's axis that points up: z, y, x, -z, -y or -x.")
+    str | None, typer.Option("--up", metavar="AXIS", help="The tracker's axis that points up: z, y, x, -z, -y or -x.")
 ]
 TimeUnit = Annotated[
     str | None, typer.Option("--time-unit", metavar="UNIT", help="The unit of times: s, ms, us, ns, min, h or days.")
@@ -50,14 +52,17 @@ def load_trace(
     topic: str | None = None,
     time_unit: str | None = None,
 ) -> "Trace":
-    import csv
-
     from pinchloop.sim.traces import read_trace
-    from pinchloop.sim.traces.values.ids import read_id
 
     trace = read_trace(path, columns=columns, fps=fps, unit=unit, up=up, topic=topic, time_unit=time_unit)
-    if users is None or users in trace.users:
-        return trace.select(users, start, end)
-    # Read as a CSV row, so that an id with a comma can be quoted.
-    names = [name.strip() for row in csv.reader(users.splitlines(), skipinitialspace=True) for name in row]
-    return trace.select([name if name in trace.users else read_id(name) for name in names], start, end)
+    return trace.select(None if users is None else user_names(users, trace.users), start, end)
+
+
+def user_names(option: str, known: Collection[str]) -> list[str]:
+    """--users is read as a row of CSV, so that an id with a comma can be quoted."""
+    from pinchloop.sim.traces.values.ids import read_id
+
+    if option in known:
+        return [option]
+    names = [name.strip() for row in csv.reader(option.splitlines(), skipinitialspace=True) for name in row]
+    return [name if name in known else read_id(name) for name in names]

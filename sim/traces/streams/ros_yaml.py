@@ -39,6 +39,8 @@ class RosYaml(Parser):
                 self._lines.append(line.expandtabs())
             return ()
         lines, self._lines = self._lines, []
+        if next((line for line in lines if re.match(r" *\w+:(?: |$)", line)), " ").startswith(" "):
+            return ()  # its beginning was missed
         try:
             return self.frames.fixes(poses_in(_message(lines)))
         except (AttributeError, TypeError, ValueError, OverflowError) as error:

@@ -33,7 +33,7 @@ class Table:
             if (size := size + len(line)) > _HEAD_CHARACTERS and len(self.lines) > 20:
                 break
         self.separator = _separator(self.lines)
-        self.head = [[cell.strip() for cell in _split(line, self.separator)] for line in self.lines]
+        self.head = [[cell.strip() for cell in split(line, self.separator)] for line in self.lines]
         """Those lines as trimmed cells."""
         if any(len(row) > _MAX_COLUMNS for row in self.head):
             raise InputError(f"It has over {_MAX_COLUMNS:,} columns. Write one sample a row.")
@@ -125,7 +125,7 @@ class Block:
             ) from None
 
     def _holds_rows(self, cell: str) -> bool:
-        return any(is_data(_split(line, self._separator)) for line in cell.splitlines()[1:])
+        return any(is_data(split(line, self._separator)) for line in cell.splitlines()[1:])
 
 
 def is_data(row: Row) -> bool:
@@ -151,7 +151,7 @@ def _separator(lines: list[str]) -> str | None:
     some = [line[:2000] for line in lines if line.strip()][-50:]
     scores = []
     for separator in _SEPARATORS:
-        rows = [row for line in some if is_data(row := _split(line, separator))]
+        rows = [row for line in some if is_data(row := split(line, separator))]
         if separator in ("\t", ","):  # else these are decimal commas, or tabs among spaces
             rows = [row for row in rows if not any(map(_SEVERAL_NUMBERS.match, row))]
         scores.append(len(rows))
@@ -162,7 +162,7 @@ def _separator(lines: list[str]) -> str | None:
     )
 
 
-def _split(line: str, separator: str | None) -> Row:
+def split(line: str, separator: str | None) -> Row:
     if separator is None:
         return _words(line)
     try:

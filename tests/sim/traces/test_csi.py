@@ -1,7 +1,9 @@
 import io
 import re
 import struct
+import subprocess
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -9,6 +11,7 @@ from scipy.io import savemat
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 from tests.sim.traces.support import read, rows
+from tests.support import tool
 
 T = np.array([10, 10.5, 11])
 TABLES = (np.arange(3 * 4 * 5 * 2) * (1e-6 - 2e-6j)).reshape(3, 4, 5, 2)
@@ -19,12 +22,17 @@ def saved(kind, **arrays):
     file = io.BytesIO()
     if kind == "npz":
         np.savez_compressed(file, **arrays)
+    elif kind == "hdf5":
+        with h5py.File(file, "w") as root:
+            for name, value in arrays.items():
+                array = np.asarray(value)
+                root[name] = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
     else:
         savemat(file, arrays, do_compression=True, oned_as="column")
     return file.getvalue()
 
 
-@pytest.fixture(params=["npz", "mat"])
+@pytest.fixture(params=["npz", "mat", "hdf5"])
 def kind(request):
     return request.param
 
@@ -88,6 +96,12 @@ def test_slots_that_may_count_from_one_get_a_note(tmp_path):
         ({"csi": TABLES * 1e12, "t": T}, "csi[0]"),
         ({"csi": TABLES, "t": T, "positions": np.zeros((2, 3, 2))}, "positions is [2, 3, 2]"),
         ({"csi": np.zeros((3, 65, 2, 2)), "t": T}, "limit of 64 waveguides"),
+        ({"csi": TABLES, "t": T, "noise_var": [1, 2]}, "noise_var is [2"),
+        ({"csi": TABLES, "t": T, "noise_var": -90}, "not in dB"),
+        ({"csi": TABLES, "t": T * 500}, "--time-unit ms"),
+        ({"csi": TABLES, "t": T / 86_400}, "--time-unit ms, us, ns or days"),
+        ({"csi": TABLES, "t": T, "positions": [[1800, 500], [4000, 900]]}, "--unit mm"),
+        ({"csi": TABLES, "t": T, "positions": [[18000, 500], [4000, 900]]}, "--unit mm"),
         ({"csi": "gains", "t": T}, "plain array"),
     ],
 )
@@ -101,14 +115,74 @@ def test_pickles_are_never_loaded(tmp_path):
         read(tmp_path, saved("npz", csi=TABLES, t=T, users=np.array(["a", None])))
 
 
-def test_a_matlab_string_is_told_to_become_a_cell_array(tmp_path):
+def matlab_string(name):
     def element(kind, data):
         return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
 
     flags = element(6, struct.pack("<II", 17, 0))  # class 17 is opaque: it has names where others have a shape
-    string = element(14, flags + element(1, b"users") + element(1, b"MCOS") + element(1, b"string") + element(14, b""))
+    return element(14, flags + element(1, name) + element(1, b"MCOS") + element(1, b"string") + element(14, b""))
+
+
+def test_a_matlab_string_matters_only_where_it_would_be_read(tmp_path):
     with pytest.raises(InputError, match="cellstr"):
-        read(tmp_path, saved("mat", csi=TABLES, t=T) + string)
+        read(tmp_path, saved("mat", csi=TABLES, t=T) + matlab_string(b"users"))
+    trace = read(tmp_path, saved("mat", csi=TABLES, t=T) + matlab_string(b"folder"))
+    assert (len(trace.csi), trace.notes) == (3, ("The variables folder are not read.",))
+
+
+@pytest.mark.parametrize("positions", [{}, {"positions": [[1, 2], [3, 4]]}])
+@pytest.mark.parametrize(
+    ("noise_var", "expected"),
+    [
+        (9, [[9] * 4] * 3),
+        ([1, 2, 3, 4], [[1, 2, 3, 4]] * 3),
+        ([5, 6, 7], [[5] * 4, [6] * 4, [7] * 4]),
+        (SLOTS + 2, (SLOTS + 2).tolist()),
+    ],
+)
+def test_gains_as_received_keep_their_noise_and_source(kind, noise_var, expected, positions, tmp_path):
+    trace = read(tmp_path, saved(kind, csi=TABLES * 1e12, t=T, noise_var=noise_var, source="north", **positions))
+    assert [update.noise_var.tolist() for _, update in trace.select(["1"]).csi] == expected
+    assert {update.source for _, update in trace.csi} == {"north"}
+    assert np.array_equal(trace.csi[0][1].gain, TABLES[0] * 1e12)
+
+
+@pytest.mark.parametrize(
+    ("t", "options"),
+    [
+        (T * 1000, {"time_unit": "ms"}),
+        (740_116.4 + T / 86_400, {}),
+        (46_000.5 + T / 86_400, {}),
+        (T * 1e3 + 1.7e12, {}),
+    ],
+)
+def test_other_clocks_and_units(kind, t, options, tmp_path):
+    trace = read(tmp_path, saved(kind, csi=TABLES, t=t, positions=[[18000, 500], [0, 900]]), unit="mm", **options)
+    assert ([t for t, _ in trace.csi], trace.position_m[0].tolist()) == ([0, 0.5, 1], [18, 0.5, 0])
+
+
+def test_files_that_octave_itself_saves(tmp_path):
+    script = """
+        csi = reshape(1:24, 3, 4, 2) * (1 - 2i); t = 0:0.5:1; slots = (0:3)'; users = {'Ann', 'Zoë'};
+        positions = [1 2; 3 4]; noise_var = 9; source = 'north'; T = 3; settings.gain = 1;
+        save -v6 6; save -v7 7; save -hdf5 h
+    """
+    subprocess.run([tool("octave-cli"), "--norc", "--eval", script], cwd=tmp_path, check=True, capture_output=True)
+    for name in "67h":
+        trace = read(tmp_path, (tmp_path / name).read_bytes())
+        assert rows(trace)[-2:] == [(1, "Ann", 1, 2, 0), (1, "Zoë", 3, 4, 0)]
+        update = trace.csi[1][1]
+        assert (update.slots, update.noise_var.tolist(), update.source) == ([0, 1, 2, 3], [9] * 4, "north")
+        assert update.gain.real.tolist() == [[2, 14], [5, 17], [8, 20], [11, 23]] == (update.gain.imag / -2).tolist()
+
+
+def test_hdf5_may_keep_its_variables_in_a_group_but_not_in_another_file(tmp_path):
+    (tmp_path / "other.h5").write_bytes(content := saved("hdf5", **{"run/csi": TABLES, "run/t": T}))
+    assert len(read(tmp_path, content).csi) == 3
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root["csi"], root["t"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "run/csi"), T
+    with pytest.raises(InputError, match="no variable csi"):
+        read(tmp_path, file.getvalue())
 
 
 def test_a_cut_file_is_bad_input(kind, tmp_path):

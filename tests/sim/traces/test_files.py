@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.sim.traces import read_trace
-from tests.sim.traces.support import FIXTURES, read, rows
+from tests.sim.traces.support import FIXTURES, INPUTS, read, rows
 
 
 def message(t, x=1.0, **more):
@@ -32,6 +32,36 @@ def test_json_lines_hold_positions_and_csi_on_one_clock(tmp_path):
     assert (trace.users, rows(trace)) == (("7", "b"), [(0.25, "7", 1, 2, 0), (0.75, "7", 1, 2, 0)])
     ((t_s, update),) = trace.csi
     assert (t_s, update.slots, update.gain[0, 0]) == (0, [3, None], 1e-4 + 2e-4j)
+
+
+def test_json_lines_take_results_uncalibrated_csi_and_matlabs_spellings(tmp_path):
+    lines = [
+        '{"type":"result","values":{"mse":0.1}}',
+        '{"type":"positions","t":1,"seq":1000000.0,"users":{"id":7.0,"x":1,"y":2,"z":[]}}',
+        '{"type":"positions","t":1.5,"users":[{"id":7,"x":null,"y":null},{"id":8,"x":3,"y":4}]}',
+        '{"type":"csi","t":2,"source":"north","noise_var":9,"users":7,"slots":[3,null],"re":[2e7,null],"im":[1,null]}',
+    ]
+    trace = read(tmp_path, "\n".join(lines))
+    assert (rows(trace), trace.skipped) == ([(0, "7", 1, 2, 0), (0.5, "8", 3, 4, 0)], 1)
+    ((_, update),) = trace.csi
+    assert (update.gain.tolist(), update.noise_var.tolist(), update.source) == ([[2e7 + 1j], [0]], [9, 9], "north")
+
+
+def test_a_source_with_a_clock_of_its_own_is_set_by_the_order_of_the_lines(tmp_path):
+    other = {"source": "uwb", "users": [{"id": "b", "x": 3, "y": 4}]}
+    trace = read(tmp_path, "".join(message(1773069083 + n / 2) + message(50 + n / 2, **other) for n in range(3)))
+    assert (trace.t_s.tolist(), "uwb" in trace.notes[0]) == ([0, 0, 0.5, 0.5, 1, 1], True)
+    joined = read(tmp_path, message(0) + message(0.5) + message(7, **other))
+    assert joined.t_s.tolist() == [0, 0.5, 7]
+
+
+def test_json_lines_in_other_units_name_the_flags_that_settle_them(tmp_path):
+    text = "".join(message(n * 100, 4000) for n in range(3))
+    with pytest.raises(InputError, match="--time-unit ms"):
+        read(tmp_path, text)
+    with pytest.raises(InputError, match="--unit mm"):
+        read(tmp_path, text, time_unit="ms")
+    assert rows(read(tmp_path, text + message(300, 4100), time_unit="ms", unit="mm"))[1] == (0.1, "7", 4, 0.002, 0)
 
 
 def test_json_lines_without_times_need_a_rate(tmp_path):
@@ -80,9 +110,12 @@ def test_a_table_may_have_json_for_a_title(tmp_path):
         (bytes(range(256)) * 20, "binary file"),
         (gzip.compress(b"t,user,x,y\n0,a,1,2\n" * 100)[:-10], "cut short"),
         (b"\x89MCAP0\r\n", "--record"),
+        (b'<?xml version="1.0"?>\n<gpx>\n<trkpt lat="1" lon="2"/>\n</gpx>\n', "XML"),
+        (json.dumps([{"t": 0, "x": 1, "y": 2}] * 3, indent=2).encode(), "one fix a line"),
+        (b"data: 1.5\n---\ndata: 2.5\n---\n", "YAML"),
         (gzip.compress(b"\x89MCAP0\r\n"), "gunzip"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_another_kind_of_file_is_told_what_to_become(content, cure, tmp_path):
     with pytest.raises(InputError, match=cure):
@@ -114,12 +147,13 @@ def test_an_endless_line_is_refused(tmp_path):
         read(tmp_path, b"1," * limits.MAX_MESSAGE_BYTES)
 
 
+TEXTS = (".csv", ".txt", ".trc", ".yaml", ".out", ".json", ".jsonl")
 PIECES = [b"", b",", b";", b"\t", b" ", b"\n", b'"', b"#", b"\0", b"\xff", b"-", b"e999", b"9" * 30, b"nan", b"x", b":"]
 
 
 @settings(max_examples=300, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(
-    st.sampled_from(sorted(FIXTURES.iterdir())),
+    st.sampled_from(sorted([*FIXTURES.iterdir(), *(path for path in INPUTS.iterdir() if path.suffix in TEXTS)])),
     st.lists(st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 5, 60, 9999]), st.sampled_from(PIECES)), max_size=4),
 )
 def test_a_damaged_file_gives_a_sound_trace_or_an_input_error(tmp_path, fixture, edits):

@@ -9,7 +9,7 @@ from pinchloop.commands.trace_options import load_trace
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.sim.traces import fit, read_trace
-from tests.sim.traces.support import read, rows
+from tests.sim.traces.support import INPUTS, read, rows
 
 PAIR = "0,1,2,3,4\n0.5,1.5,2,3,4\n"
 
@@ -125,3 +125,70 @@ def test_fit_does_not_part_users_from_their_csi(tmp_path):
     np.savez(tmp_path / "csi.npz", csi=np.full((2, 4, 31, 1), 1e-4j), t=[0, 0.1], positions=[[5, 1]])
     with pytest.raises(InputError, match="CSI was measured"):
         fit(read_trace(tmp_path / "csi.npz"), Rig())
+
+
+def beside_a_walker(name, other):
+    """A table of a user who walks a curve, and of a second group that is a function of the time and that position."""
+    t = np.arange(30) / 10
+    walker = np.column_stack([4 + t, 2 + np.sin(t), 1.5 + 0 * t])
+    table = np.column_stack([t, walker, other(t, walker)]).round(4)
+    return f"t,a_x,a_y,a_z,{name}_x,{name}_y,{name}_z\n" + "".join(",".join(map(str, row)) + "\n" for row in table)
+
+
+NOISE = np.random.default_rng(0).normal(0, 0.08, (30, 3))
+
+
+@pytest.mark.parametrize(
+    ("name", "other", "users"),
+    [
+        ("eye", lambda t, _: np.column_stack([0.8 * np.cos(t), 0.8 * np.sin(t), 0.6 + 0 * t]), ("a",)),
+        ("d", lambda t, _: np.column_stack([1 + 0 * t, np.cos(t), 0 * t]), ("a",)),
+        ("uwb", lambda _, walker: walker + NOISE, ("a",)),
+        ("truth", lambda _, walker: walker + 0.1, ("truth",)),
+        ("marker", lambda _, walker: walker + 0.1 + NOISE / 20, ("a", "marker")),
+        (
+            "spun",
+            lambda t, walker: walker + 0.2 * np.column_stack([np.cos(9 * t), np.sin(9 * t), 0 * t]),
+            ("a", "spun"),
+        ),
+        ("friend", lambda _, walker: walker + 0.5 + NOISE, ("a", "friend")),
+        ("circler", lambda t, _: np.column_stack([np.cos(t), np.sin(t), 0 * t]), ("a", "circler")),
+    ],
+)
+def test_a_group_that_is_no_user_is_left_out_with_a_note_and_can_still_be_chosen(name, other, users, tmp_path):
+    trace = read(tmp_path, beside_a_walker(name, other))
+    assert (trace.users, any("is no user" in note for note in trace.notes)) == (users, len(users) == 1)
+    assert len(trace.select(["a", name]).t_s) == 60
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t,tag1_id,tag1_x,tag1_y,tag2_id,tag2_x,tag2_y",
+        "t,id_left,x_left,y_left,id_right,x_right,y_right",
+        "t," + ",".join(f"people[{n}].{field}" for n in (0, 1) for field in ("name", "position.x", "position.y")),
+        "t,robot_id,robot_x,robot_y,person_id,person_x,person_y",
+        "t,id,x,y,id.1,x.1,y.1",
+    ],
+)
+def test_ids_of_groups_however_they_are_named(header, tmp_path):
+    assert rows(read(tmp_path, header + "\n0,a,1,2,b,3,4\n0.5,b,3,4,a,1.5,2\n")) == pair("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("time,x,y\n740116.5,1,2\n740116.500005787,1.5,2\n", {}),
+        ("time,x,y\n46000.5,1,2\n46000.500005787,1.5,2\n", {}),
+        ("time,x,y\n100,1,2\n600,1.5,2\n", {"time_unit": "ms"}),
+        ("7,0,9,1,2\n7,500000000,9,1.5,2\n", {"columns": "sec,nanosec,_,x,y"}),
+        ("Frame,Time,,\n,,X,Y\n1,0,1,2\n2,0.5,1.5,2\n", {}),
+    ],
+)
+def test_more_ways_to_give_the_time(text, options, tmp_path):
+    assert rows(read(tmp_path, text, **options)) == [(0, "user", 1, 2, 0), (0.5, "user", 1.5, 2, 0)]
+
+
+def test_a_nexus_subject_with_many_segments_is_one_user(tmp_path):
+    text = (INPUTS / "nexus_segments.csv").read_text().replace("Trolley:Root", "Cap:Head") + "Events\n100\nCap,Left,1\n"
+    assert read(tmp_path, text).users == ("Cap:Root",)

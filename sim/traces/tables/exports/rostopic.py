@@ -33,15 +33,16 @@ def rostopic(plain: Layout) -> Layout | None:
             columns[n] = Column(label, axes[n]["axis"].casefold(), owner, axes[n]["unit"])
         elif label.casefold().lstrip("%") == "time":
             columns[n] = Column(label, "t", unit="ns", rank=len(labels))
-        elif (
-            label.casefold().endswith("header.stamp")
-            and item in ("", "0")
-            and (len({cell for row in rows for cell in row[n : n + 1]}) > 1)
-        ):
+        elif label.casefold().endswith("header.stamp") and item in ("", "0") and _advances(rows, n):
             columns[n] = Column(label, "t", unit="ns", rank=n)  # when it was measured, unless the sender left it 0
         elif _USER.fullmatch(label) and (item or len(paths) == 1) and _is_set(rows, n):
             columns[n] = Column(label, "user", item, rank=n)
     return replace(plain, format="rostopic", columns=columns, unit="m", ragged=len(paths) > 1, notes=())
+
+
+def _advances(rows: list[Row], index: int) -> bool:
+    stamps = {cell for row in rows for cell in row[index : index + 1]}
+    return len(stamps) > 1 or (len(rows) == 1 and stamps != {"0"})
 
 
 def _is_set(rows: list[Row], index: int) -> bool:
