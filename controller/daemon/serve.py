@@ -2,11 +2,12 @@
 
 import logging
 import signal
-import socket
 import time
-from collections.abc import Container, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Container, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, closing
 from functools import partial
+from typing import Any
 
 import zmq
 from pydantic_core import to_json
@@ -14,6 +15,11 @@ from pydantic_core import to_json
 from pinchloop.controller import search
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.daemon.backlog import Backlog
+from pinchloop.controller.daemon.bell import Bell
+from pinchloop.controller.daemon.bulky import BulkyParser, is_bulky
+from pinchloop.controller.daemon.command_desk import CommandDesk
+from pinchloop.controller.daemon.hold_keeper import HoldKeeper
+from pinchloop.controller.daemon.holds import HoldFiles
 from pinchloop.controller.daemon.signals import on_ending
 from pinchloop.controller.daemon.sockets import Sockets, receive
 from pinchloop.controller.daemon.state_log import StateLog
@@ -21,41 +27,58 @@ from pinchloop.controller.daemon.system import ServiceManager, favour_this_threa
 from pinchloop.controller.daemon.waiting import Waiter
 from pinchloop.controller.daemon.worker import ThreadWorker
 from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.loop.consulting import Adviser
 from pinchloop.controller.loop.runner import HEARTBEAT_S, Journal, Runner
-from pinchloop.controller.messages.incoming import parse_command, parse_update
-from pinchloop.controller.messages.state import Reply, State
+from pinchloop.controller.messages.incoming import Result, Update, parse_update
+from pinchloop.controller.messages.state import State
 from pinchloop.drivers.interface.board import Driver
 
 log = logging.getLogger(__name__)
 
 _SLICE_S = 0.02
-"""Under a flood, commands and boards get their turn this often."""
-_COMMANDS_A_TURN = 64
+"""Under a flood, commands, updates and boards each get their turn this often."""
 _MORE, _EVENTS = int(zmq.SNDMORE), int(zmq.EVENTS)
 
 
 class Daemon:
-    def __init__(self, rig: Rig, sockets: Sockets, drivers: Sequence[Driver], recorder: Journal | None) -> None:
-        self._rig, self._sockets, self._drivers, self._recorder = rig, sockets, drivers, recorder
+    def __init__(
+        self,
+        rig: Rig,
+        sockets: Sockets,
+        drivers: Sequence[Driver],
+        recorder: Journal | None,
+        advisers: Mapping[str, Adviser],
+        bell: Bell,
+    ) -> None:
+        """bell: wakes the loop, as the advisers must when they have an answer"""
+        self._rig, self._sockets, self._bell = rig, sockets, bell
+        self._make_runner = partial(Runner, rig, drivers, recorder=recorder, advisers=advisers)
         self._shape = rig.geometry.enabled.shape
         self._backlog, self._waiter = Backlog(), Waiter(rig.control, self._clock)
+        self._parsing: tuple[Future[Update | Result], list[bytes]] | None = None
         self._state_log, self._service = StateLog(), ServiceManager()
         self._start_s = time.monotonic()
         self._leaving = False
 
     def serve(self) -> None:
         """Run until SIGINT or SIGTERM. Only the main thread may call it."""
+        rig, ring = self._rig, self._bell.ring
         with ExitStack() as stack:
-            self._bell, self._ear = map(stack.enter_context, socket.socketpair())
-            self._bell.setblocking(False)
-            stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(self._bell.fileno()))
+            stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(self._bell.rope.fileno()))
             on_ending(self._leave)
-            worker = stack.enter_context(closing(ThreadWorker(self._ring)))
-            make = partial(Runner, rate=search.measure_rate(), epoch_s=time.time() - self._clock())
-            self._runner = make(self._rig, self._drivers, worker, self._clock, recorder=self._recorder)
-            favour_this_thread(self._rig.control)
+            worker = stack.enter_context(closing(ThreadWorker(ring)))
+            self._parser = stack.enter_context(closing(BulkyParser(rig, ring)))
+            holds = stack.enter_context(closing(HoldKeeper(HoldFiles(rig), ring))) if rig.boards else None
+            self._runner = self._make_runner(
+                worker, self._clock, rate=search.measure_rate(), epoch_s=time.time() - self._clock(), holds=holds
+            )
+            self._desk = CommandDesk(self._sockets.commands, self._runner.boards, holds, self._clock, ring)
+            ready = f"Ready: policy {rig.control.policy}, {self._sockets}."
             self._step()
-            log.info("Ready: policy %s, %s.", self._rig.control.policy, self._sockets)
+            self._desk.start(rig.control)
+            stack.callback(self._desk.close)
+            favour_this_thread(rig.control)
+            log.info("%s", ready)
             self._service.notify(b"READY=1")
             stack.callback(self._service.notify, b"STOPPING=1")
             while not self._leaving:
@@ -67,56 +90,61 @@ class Daemon:
     def _leave(self, *_: object) -> None:
         self._leaving = True
 
-    def _ring(self) -> None:
-        with suppress(OSError):
-            self._bell.send(b"!")
-
     def _turn(self) -> None:
-        sockets, ear = self._sockets, self._ear.fileno()
-        quiet = {fd: index for index, driver in enumerate(self._drivers) if (fd := driver.fileno()) is not None}
-        until_s = 0.0 if self._backlog else min(self._runner.wake_s, self._clock() + HEARTBEAT_S)
-        for source in self._waiter.wait([ear, sockets.commands, *sockets.updates, *quiet], until_s):
-            if source is sockets.commands:
-                self._obey()
-            elif source in sockets.updates:
-                self._drain(source)
-            elif source == ear:
-                self._ear.recv(4096)
-            else:
+        sockets, bell, quiet = self._sockets, self._bell.fileno(), self._runner.boards.descriptors()
+        sources: list[Any] = [bell, *sockets.updates, *quiet]
+        if sockets.udp is not None:
+            sources.append(sockets.udp.fileno())
+        is_behind = self._desk.orders or (self._backlog and self._parsing is None)
+        until_s = 0.0 if is_behind else min(self._runner.wake_s, self._clock() + HEARTBEAT_S)
+        for source in self._waiter.wait(sources, until_s):
+            if source in sockets.updates:
+                self._drain(partial(receive, source), source)
+            elif source == bell:
+                self._bell.hush()
+            elif source in quiet:
                 del quiet[source]
-        if self._backlog:
+            elif sockets.udp is not None:
+                self._drain(sockets.udp.receive)
+        if self._desk.failure is not None:
+            raise self._desk.failure
+        if self._desk.orders:
+            self._obey()
+        if self._backlog or self._parsing:
             self._take_in()
         if not self._leaving:
             self._step(quiet.values())
 
     def _obey(self) -> None:
-        for _ in range(_COMMANDS_A_TURN):
-            if (frames := receive(self._sockets.commands)) is None:
-                return
-            start = frames.index(b"") + 1 if b"" in frames[:-1] else 1  # the sender's envelope ends here
-            reply: Reply
+        desk, end_s = self._desk, self._clock() + _SLICE_S
+        while desk.orders and (now_s := self._clock()) < end_s:
+            order = desk.orders.popleft()
             try:
-                self._runner.command(parse_command(frames[start:]), self._clock())
+                if isinstance(order.command, InputError):
+                    raise order.command
+                self._runner.command(order.command, now_s)
             except InputError as error:
-                self._reject("a command", error)
-                reply = {"ok": False, "error": str(error)}
+                self._runner.reject(str(error), now_s)
+                self._state_log.rejected("a command", str(error), now_s)
+                desk.answer(order, {"ok": False, "error": str(error)})
             else:
-                state = self._step()
+                state = self._publish()
                 assert state is not None, "a command makes state due"
-                reply = {"ok": True, "state": state}
-            self._sockets.commands.send_multipart([*frames[:start], to_json(reply, inf_nan_mode="null")])
+                desk.answer(order, {"ok": True, "state": state})
+                self._runner.tidy()
 
-    def _drain(self, source: zmq.Socket[bytes]) -> None:
+    def _drain(self, read: Callable[[], list[bytes] | None], socket: zmq.Socket[bytes] | None = None) -> None:
         now_s = self._clock()
         end_s = now_s + _SLICE_S
         self._waiter.note_update(now_s)
-        while now_s < end_s and (frames := receive(source)) is not None:
-            self._backlog.append((now_s, frames))
-            if len(self._backlog) == 1 and not source.get(_EVENTS):  # the usual case, and cheaper than a failed read
-                return
+        while now_s < end_s and (frames := read()) is not None:
+            self._backlog.add(frames, now_s)
+            if len(self._backlog) == 1 and socket is not None and not socket.get(_EVENTS):
+                return  # the usual case, and cheaper than a failed read
             now_s = self._clock()
 
     def _take_in(self) -> None:
+        """Updates keep their order, so those behind a bulky one wait while it is parsed."""
         backlog, now_s = self._backlog, self._clock()
         end_s = now_s + _SLICE_S
         if dropped := backlog.shed(now_s):
@@ -124,26 +152,38 @@ class Daemon:
             self._state_log.warn(
                 "overflow", "Updates come faster than they can be read. Send fewer or smaller ones.", now_s
             )
-        while backlog and now_s < end_s:
-            _, frames = backlog.popleft()
-            try:
-                self._runner.update(parse_update(frames, self._shape, self._rig.tracking), now_s)
-            except InputError as error:
-                self._reject("an update", error)
+        if self._parsing is not None and self._parsing[0].done():
+            (parsed, frames), self._parsing = self._parsing, None
+            self._update(parsed.result, frames, now_s)
+            now_s = self._clock()
+        while backlog and now_s < end_s and self._parsing is None:
+            if is_bulky(frames := backlog.take()):
+                self._parsing = self._parser.submit(frames), frames
+            else:
+                self._update(partial(parse_update, frames, self._shape, self._rig.tracking), frames, now_s)
             now_s = self._clock()
 
-    def _reject(self, what: str, error: InputError) -> None:
-        self._runner.reject(str(error), self._clock())
-        self._state_log.rejected(what, str(error), self._clock())
+    def _update(self, parse: Callable[[], Update | Result], frames: list[bytes], now_s: float) -> None:
+        try:
+            self._runner.update(parse(), now_s)
+        except InputError as error:
+            self._runner.reject(str(error), now_s, frames)
+            self._state_log.rejected("an update", str(error), now_s)
+            error.__traceback__ = None  # with a future it makes a cycle, which would keep the frames in memory
 
-    def _step(self, quiet: Container[int] = ()) -> State | None:
+    def _step(self, quiet: Container[int] = ()) -> None:
+        self._publish(quiet)
+        self._runner.tidy()
+
+    def _publish(self, quiet: Container[int] = ()) -> State | None:
         if (state := self._runner.step(quiet)) is not None:
             body = to_json(state, inf_nan_mode="null")
             self._sockets.state.send(b"state", _MORE)
             self._sockets.state.send(body)
-            now_s = self._clock()
+            self._desk.state, now_s = state, self._clock()
+            if self._sockets.udp is not None:
+                self._sockets.udp.state = body
             self._state_log.follow(state, now_s)
             self._service.feed_watchdog(now_s)
             self._runner.describer.epoch_s = time.time() - self._clock()  # the system's clock may have been stepped
-        self._runner.tidy()
         return state

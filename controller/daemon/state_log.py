@@ -22,7 +22,7 @@ class StateLog:
         self._unlogged: Counter[str] = Counter()
         self._problems: list[str] = []
         self._online: list[bool] = []
-        self._stopped = False
+        self._stopped = self._manual = False
         self._missed = 0
 
     def warn(self, kind: str, text: str, now_s: float, every_s: float = 1.0) -> None:
@@ -53,6 +53,9 @@ class StateLog:
         if (stopped := state["status"] == "stopped") != self._stopped:
             log.info("Stopped, until `pinchloop ctl resume`." if stopped else "Resumed.")
             self._stopped = stopped
+        if (manual := state["status"] == "manual") and not self._manual:
+            log.info("The pinches are held where `move` put them, until `pinchloop ctl resume`.")
+        self._manual = manual
         if (missed := state["counters"]["missed_deadlines"]) != self._missed:
             timings, self._missed = state["timings"], missed
             stage = timings["late_stage"] or "search"

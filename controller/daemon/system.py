@@ -29,6 +29,14 @@ def favour_this_thread(control: Control) -> None:
             log.warning("Running without real-time priority: %s. Raise the rtprio limit (`ulimit -r`).", error)
 
 
+def outrank_the_loop(control: Control) -> None:
+    """Let this thread interrupt a real-time loop. Where that is not allowed, `favour_this_thread` has the warning."""
+    if control.realtime_priority is not None:
+        with suppress(OSError, AttributeError):
+            priority = os.sched_param(min(control.realtime_priority + 1, 99))
+            os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, priority)
+
+
 class ServiceManager:
     """systemd's readiness and watchdog notices. They do nothing outside a unit of Type=notify."""
 

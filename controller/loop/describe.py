@@ -1,8 +1,11 @@
 """Puts a loop's condition into a state message."""
 
+from collections.abc import Sequence
+
 from pinchloop.controller.loop.loop import Loop
 from pinchloop.controller.loop.notebook import Notebook
 from pinchloop.controller.loop.radio_state import RadioState
+from pinchloop.controller.messages.sources import SourceState
 from pinchloop.controller.messages.state import BoardState, Counters, State, Timings
 
 
@@ -24,31 +27,31 @@ class Describer:
         self.counters = Counters(
             updates=0, rejected=0, overflowed=0, decisions=0, missed_deadlines=0, wild_fixes=0, recording_dropped=0
         )
-        self.problem: str | None = None
-        """What is wrong, apart from the boards."""
         self._radio = RadioState(loop.autopilot)
 
     def refresh(self, now_s: float) -> None:
         """The slow part, which no decision should wait for."""
         self._radio.refresh(now_s)
 
-    def state(self, now_s: float) -> State:
+    def state(self, now_s: float, problems: Sequence[str] = (), sources: list[SourceState] | None = None) -> State:
+        """problems: what is wrong outside the loop"""
         loop, pinches = self._loop, self._loop.pinches
         counters = self.counters.copy()
         counters["wild_fixes"] = loop.users.wild_fixes
-        problems = [board.problem for board in pinches.boards if board.problem] + loop.autopilot.problems
+        of_boards = [board.problem for board in pinches.boards if board.problem]
         return {
             "version": 1,
             "t": self.epoch_s + now_s,
             "seq": loop.seq,
             "status": loop.status,
-            "problems": [*problems, self.problem] if self.problem else problems,
+            "problems": [*of_boards, *loop.autopilot.problems, *problems],
             "policy": loop.policy,
             "method": loop.method,
             "optimal": loop.optimal,
             "target": pinches.target,
             "actual": list(pinches.actual),
             **self._radio.fields(now_s),
+            "sources": sources or [],
             "results": self.notebook.results,
             "mark": self.notebook.mark,
             "boards": self._boards(),

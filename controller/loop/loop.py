@@ -1,8 +1,10 @@
 """The control loop, without I/O or a clock: it takes events with their times, and decides."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
+from pinchloop.controller.config.control import is_own_policy
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.loop.autopilot import Autopilot
@@ -11,6 +13,7 @@ from pinchloop.controller.messages.state import Slots, Status
 from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.policies import PolicyMaker, built_in
 from pinchloop.controller.policies.jobs import Job
+from pinchloop.controller.policies.own import Own
 from pinchloop.drivers.interface.board import BoardStatus
 
 
@@ -45,6 +48,13 @@ class Loop:
         return self.autopilot.jobs.current
 
     @property
+    def hold(self) -> Command | None:
+        """The operator's stop or move that is in force."""
+        if self.stopped:
+            return {"command": "stop"}
+        return {"command": "move", "slots": self.pinches.target} if self._manual else None
+
+    @property
     def status(self) -> Status:
         pinches = self.pinches
         if self.stopped:
@@ -74,6 +84,22 @@ class Loop:
 
     def finished(self, result: Any) -> None:
         self.autopilot.jobs.finish(result)
+        self._news = True
+
+    def answer(self, slots: Slots | None) -> None:
+        """What the lab's own policy returned. Raises `InputError`, and changes nothing, if none runs."""
+        if not isinstance(policy := self.autopilot.policy, Own):
+            raise InputError(f"An answer came while the policy was {self.policy}.")
+        if slots is not None:
+            self._news |= policy.answered(slots)
+
+    def restore(self, hold: Command, now_s: float) -> None:
+        """Take up a hold that another loop left. No board need be there yet, and a move does not lift a stop."""
+        if hold["command"] != "move":
+            self._stop(now_s)
+        elif not self.stopped:
+            self._hold(list(hold.get("slots") or ()), "manual", now_s)
+            self._manual = True
         self._news = True
 
     def command(self, command: Command, now_s: float) -> None:
@@ -112,7 +138,8 @@ class Loop:
         return Decision(target, proposal.method, proposal.optimal)
 
     def _maker(self, name: str) -> PolicyMaker:
-        return built_in(self.rig.control.resolve(name))
+        source = self.rig.control.resolve(name)
+        return partial(Own, source=source) if is_own_policy(source) else built_in(source)
 
     def _stop(self, now_s: float) -> None:
         self.stopped = True

@@ -1,23 +1,40 @@
 """Joins the loop to its drivers, its worker and its recorder. The daemon and replay differ in what they plug in."""
 
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.intake.intake import Intake
+from pinchloop.controller.loop.boards import Boards, Holds
+from pinchloop.controller.loop.consulting import Adviser, Consultation, in_process
 from pinchloop.controller.loop.describe import Describer
 from pinchloop.controller.loop.loop import Loop
 from pinchloop.controller.messages.incoming import Command, Csi, Result, Update
-from pinchloop.controller.messages.state import Slots, Stage, State, Timings
+from pinchloop.controller.messages.state import Stage, State, Timings
 from pinchloop.controller.policies.jobs import Job
-from pinchloop.drivers.interface.board import Driver
+from pinchloop.drivers.interface.board import BoardStatus, Driver
 
 HEARTBEAT_S = 0.05
 REPLAY_RATE = 1e9
 """The work per second that virtual time assumes."""
 _SEARCH_SHARE = 0.75  # of the time left; the rest is for the boards and for a search that runs over
 
-Topic = Literal["positions", "csi", "result", "command", "board", "job", "decision", "table", "state", "rejected"]
+Topic = Literal[
+    "positions",
+    "csi",
+    "result",
+    "command",
+    "board",
+    "hold",
+    "job",
+    "answer",
+    "decision",
+    "table",
+    "state",
+    "truth",
+    "rejected",
+]
 
 
 class Worker(Protocol):
@@ -60,42 +77,57 @@ class Runner:
         rate: float = REPLAY_RATE,
         recorder: Journal | None = None,
         epoch_s: float = 0.0,
+        holds: Holds | None = None,
+        advisers: Mapping[str, Adviser] | None = None,
     ) -> None:
-        """drivers: in the order of `rig.wiring()`; rate: work per second; epoch_s: Unix time when `clock` reads 0"""
+        """Raises `InputError` for a policy that does not suit the rig, or does not load.
+
+        drivers: in the order of `rig.wiring()`
+        rate: work per second
+        epoch_s: Unix time when `clock` reads 0
+        advisers: what runs the lab's own policies. By default they are loaded into this process.
+        """
         self.loop = Loop(rig)
         self.describer = Describer(self.loop, epoch_s)
-        self.drivers, self.rate = drivers, rate
+        self.boards, self.drivers, self.rate = Boards(self.loop.pinches.wiring, drivers, holds), drivers, rate
+        self._intake, self._holds = Intake(rig), holds
+        self._consultation = Consultation(self.loop, in_process(rig) if advisers is None else advisers)
         self._worker, self._clock, self._recorder = worker, clock, recorder
         self._deadline_ms = rig.control.deadline_ms
         self._job: Job | None = None
         self._sounded: Csi | None = None
-        self._sent = self.loop.pinches.target
-        self._stop_sent = False
         self._oldest_s: float | None = None
         self._state_s = -math.inf
         if recorder is not None:
             recorder.follow(self.loop)
+        self._restore(clock())
 
     @property
     def wake_s(self) -> float:
         """When `step` is next due, even if nothing arrives."""
-        return min(self.loop.wake_s, self._state_s, self._worker.wake_s, *[driver.wake_s for driver in self.drivers])
+        if self._consultation.ready:
+            return -math.inf
+        return min(self.loop.wake_s, self._state_s, self._worker.wake_s, self.boards.wake_s)
 
     def update(self, update: Update | Result, now_s: float) -> None:
         """Raises `InputError`, and changes nothing, for one that brings too many users or names."""
         if not isinstance(update, Csi) and update["type"] == "result":
             self.describer.notebook.add_result(update)
             self._note("result", now_s, update)
-            return
-        self.loop.update(update, now_s)
-        self.describer.counters["updates"] += 1
-        if self._oldest_s is None:
-            self._oldest_s, self._state_s = now_s, -math.inf
-        self._note("csi" if isinstance(update, Csi) else "positions", now_s, update)
+        else:
+            self.loop.update(update, now_s)
+            self.describer.counters["updates"] += 1
+            if self._oldest_s is None:
+                self._oldest_s, self._state_s = now_s, -math.inf
+            self._note("csi" if isinstance(update, Csi) else "positions", now_s, update)
+        self._intake.heard(update, now_s, self.loop.pinches.actual)
 
-    def reject(self, reason: str, now_s: float) -> None:
+    def reject(self, reason: str, now_s: float, frames: Sequence[bytes] | None = None) -> None:
+        """frames: those of a bad update, which tell its source"""
         self.describer.counters["rejected"] += 1
         self._note("rejected", now_s, {"reason": reason})
+        if frames is not None:
+            self._intake.rejected(reason, now_s, frames)
 
     def command(self, command: Command, now_s: float) -> None:
         """Pass a command to the boards at once. Raises `InputError` as `Loop.command` does."""
@@ -103,15 +135,12 @@ class Runner:
         self._note("command", now_s, command)
         if command["command"] == "mark":
             self.describer.notebook.add_mark(command["label"], self.describer.epoch_s + now_s)
-        for driver in self.drivers:
-            if command["command"] == "stop":
-                driver.stop()
-            elif command["command"] == "resume":
-                driver.resume()
-            elif command["command"] == "home":
-                driver.home()
-        self._stop_sent, self._state_s = self.loop.stopped, -math.inf
-        self._send(self.loop.pinches.target)
+        elif command["command"] == "policy":
+            self._consultation.policy_changed()
+        self._state_s = -math.inf
+        self.boards.obey(command["command"])
+        self.boards.hold(self.loop.hold)
+        self.boards.move(self.loop.pinches.target)
         self._poll(now_s)
 
     def step(self, quiet: Container[int] = ()) -> State | None:
@@ -120,7 +149,11 @@ class Runner:
         quiet: the boards that are known to have sent nothing
         """
         loop, now_s = self.loop, self._clock()
+        self._restore(now_s)
         self._poll(now_s, quiet)
+        if self._consultation.ready and (answer := self._consultation.collect(now_s)) is not None:
+            loop.answer(answer.slots)
+            self._note("answer", now_s, {"slots": answer.slots})
         if self._job is not None and (done := self._worker.collect(now_s)) is not None:
             self._job = None
             loop.finished(*done)
@@ -132,13 +165,14 @@ class Runner:
         self._state_s = now_s + HEARTBEAT_S
         if self._recorder is not None:
             self.describer.counters["recording_dropped"] = self._recorder.dropped
-            self.describer.problem = self._recorder.problem
-        state = self.describer.state(now_s)
+        own = self._consultation.problem(now_s), self._recorder.problem if self._recorder else None
+        problems = [*self.boards.problems, *self._intake.problems, *filter(None, own)]
+        state = self.describer.state(now_s, problems, self._intake.sources)
         self._note("state", now_s, state)
         return state
 
     def tidy(self) -> None:
-        """What can wait until the state is out: starting a job, and the baselines."""
+        """What can wait until the state is out: starting a job, asking the lab's policy, and the slow figures."""
         now_s, job = self._clock(), self.loop.job
         if job is not None and self._job is None:
             self._job = job
@@ -146,7 +180,9 @@ class Runner:
         if (sounded := self.loop.autopilot.sounded) is not self._sounded:
             self._sounded = sounded
             self._note("table", now_s, sounded)
+        self._consultation.ask(now_s)
         self.describer.refresh(now_s)
+        self._intake.review(now_s, self.describer.epoch_s)
 
     def _decide(self, now_s: float) -> None:
         clock = self._clock
@@ -158,16 +194,13 @@ class Runner:
         if decision is None:
             self._note("decision", now_s, {"budget": budget})
             return
-        moved = self._send(decision.target)
-        if moved:
-            for driver in self.drivers:
-                driver.poll(searched_s)
+        statuses = self.boards.poll(searched_s) if self.boards.move(decision.target) else None
         timings = self._time(start_s - oldest_s, searched_s - start_s, clock() - searched_s)
         self._state_s = -math.inf
         if self._recorder is not None:
             self._note("decision", now_s, {"budget": budget, **decision._asdict(), "timings": timings})
-        if moved:
-            self._hear_boards(now_s)
+        if statuses is not None and self._hear(statuses, now_s):
+            self._poll(now_s)
 
     def _time(self, intake_s: float, search_s: float, command_s: float) -> Timings:
         counters, late_stage = self.describer.counters, self.describer.timings["late_stage"]
@@ -187,33 +220,29 @@ class Runner:
         }
         return self.describer.timings
 
-    def _send(self, target: Slots) -> bool:
-        if target == self._sent:
-            return False
-        self._sent = target
-        for (guides, _), driver in zip(self.loop.pinches.wiring, self.drivers, strict=True):
-            driver.move([target[m] for m in guides])
-        return True
-
     def _poll(self, now_s: float, quiet: Container[int] = ()) -> None:
-        for index, driver in enumerate(self.drivers):
-            if index not in quiet or now_s >= driver.wake_s:
-                driver.poll(now_s)
-        self._hear_boards(now_s)
+        """Exchange with the boards, and again at once if what they say changes their orders."""
+        while self._hear(self.boards.poll(now_s, quiet), now_s):
+            quiet = ()
 
-    def _hear_boards(self, now_s: float) -> None:
-        loop = self.loop
-        for index, driver in enumerate(self.drivers):
-            status, known = driver.status, loop.pinches.boards[index]
+    def _hear(self, statuses: list[BoardStatus], now_s: float) -> bool:
+        """Returns whether the drivers have new orders."""
+        loop, boards = self.loop, self.boards
+        for index, (status, known) in enumerate(zip(statuses, loop.pinches.boards, strict=True)):
             if status is not known and status != known:
                 loop.board(index, status, now_s)
                 self._note("board", now_s, {"board": index, "status": status})
                 self._state_s = -math.inf
-        if loop.stopped and not self._stop_sent:
-            self._stop_sent, self._sent = True, loop.pinches.target
-            for driver in self.drivers:
-                driver.stop()
-            self._poll(now_s)
+        stopped = boards.hold(loop.hold)
+        all_heard = boards.heard(statuses, now_s)
+        return boards.move(loop.pinches.target) or stopped or all_heard
+
+    def _restore(self, now_s: float) -> None:
+        if self._holds is not None and (hold := self._holds.news()) is not None:
+            self.loop.restore(hold, now_s)
+            self._note("hold", now_s, hold)
+            self._state_s = -math.inf
+            self.boards.hold(self.loop.hold)
 
     def _note(self, topic: Topic, now_s: float, event: object) -> None:
         if self._recorder is not None:

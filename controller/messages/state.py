@@ -5,6 +5,8 @@ from typing import Literal, NotRequired
 from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
+from pinchloop.controller.messages.sources import SourceState
+
 Slots = list[int | None]
 Status = Literal["stopped", "waiting", "manual", "sounding", "degraded", "idle", "running"]
 Source = Literal["csi", "model", "mixed"]
@@ -148,6 +150,8 @@ class State(TypedDict):
     combiner: Combiner | None
     transmit: Transmit | None
     """The weights for the users to apply. Null unless transmitters are steered."""
+    sources: list[SourceState]
+    """Each sender of updates that was heard in the last minute."""
     results: dict[str, Tally]
     """What result messages have brought, by name."""
     mark: Mark | None

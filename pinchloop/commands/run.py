@@ -51,22 +51,26 @@ def run(
     check_output(record, force, rig_file)
     sockets = Sockets(rig.network)
 
+    from pinchloop.controller.daemon.bell import Bell
+    from pinchloop.controller.daemon.policy_process import policy_processes
     from pinchloop.controller.daemon.serve import Daemon
     from pinchloop.controller.daemon.warm import warm
     from pinchloop.controller.loop.loop import Loop
 
     Loop(rig)  # refuses a policy that does not suit the rig, before a recording is begun
-    # On another thread, so that this one hears a signal during a compile. Nothing is bound yet, so nothing queues.
-    with ThreadPoolExecutor(1) as compiler:
-        compiler.submit(warm).result()
-    with logs.off_this_thread(), sockets, ExitStack() as outputs, ExitStack() as boards:
-        drivers = _open_drivers(rig, boards)
-        recorder = None
-        if record is not None:
-            from pinchloop.controller.recording import Recorder
+    with closing(Bell()) as bell, policy_processes(rig, bell.ring) as advisers:
+        # On another thread, so that this one hears a signal during a compile. Nothing is bound yet, so nothing queues.
+        with ThreadPoolExecutor(1) as compiler:
+            compiler.submit(warm).result()
+        with logs.off_this_thread(), sockets, ExitStack() as outputs, ExitStack() as boards:
+            drivers = _open_drivers(rig, boards)
+            recorder = None
+            if record is not None:
+                from pinchloop.controller.recording import Recorder
 
-            recorder = outputs.enter_context(closing(Recorder(record, rig, overwrite=force, live=True, roll_s=roll_s)))
-        Daemon(rig, sockets, drivers, recorder).serve()
+                recorder = Recorder(record, rig, overwrite=force, live=True, roll_s=roll_s)
+                outputs.callback(recorder.close)
+            Daemon(rig, sockets, drivers, recorder, advisers, bell).serve()
     os._exit(0)  # a search may still be running in compiled code, which a normal exit would unload under it
 
 

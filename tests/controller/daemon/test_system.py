@@ -63,12 +63,22 @@ assert before and loaded() == before, loaded() - before
 
 
 def test_a_burst_is_kept_whole_and_a_lasting_flood_is_cut_to_its_newest():
-    backlog = Backlog((n / 100, [b""]) for n in range(20))
+    backlog = Backlog()
+    for n in range(20):
+        backlog.add([b""], n / 100)
     assert backlog.shed(0.2) == 0
     assert backlog.shed(0.295) == 5
-    backlog.extend([(0.29, [b""]), (0.3, [b"newest"])])
+    backlog.add([b""], 0.29)
+    backlog.add([b"newest"], 0.3)
     assert backlog.shed(0.3) == 15
-    assert (backlog.shed(9.0), backlog.pop()[1]) == (1, [b"newest"])
+    assert (backlog.shed(9.0), backlog.take()) == (1, [b"newest"])
+
+
+def test_the_backlog_is_bounded_in_bytes():
+    backlog, largest = Backlog(), [bytes(2**24)]
+    for _ in range(7):
+        backlog.add(largest, 0.0)
+    assert (backlog.shed(0.0), len(backlog)) == (3, 4)
 
 
 @pytest.mark.parametrize(

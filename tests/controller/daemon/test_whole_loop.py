@@ -150,7 +150,7 @@ def test_a_signal_halts_the_carriages_and_leaves_no_stop_behind(rig_file, start_
         assert daemon.end(number) == 0
         wait_for(lambda: board.pinch_x_m() == board.pinch_x_m())
         state = start_daemon(path).client.wait_for(lambda state: state["boards"][0]["online"])
-        assert (state["status"], state["problems"], state["actual"]) == ("idle", [], [None] * 4)
+        assert (state["status"], state["problems"], state["actual"]) == ("manual", [], [None] * 4)
 
 
 def test_a_source_that_binds_is_dialled_and_may_send_an_oversized_message(rig_file, start_daemon):
