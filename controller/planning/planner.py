@@ -18,7 +18,6 @@ _CANDIDATES = 32
 _PLAN_SAMPLES, _JUDGE_SAMPLES = 96, 1024
 _FEWEST_SWEEPS, _SWEEPS = 4, 12
 _STANDARD_ERRORS = 2.0
-_FITTING = 3.0  # weights have local optima, so a move must clear a wider margin
 _MOST_ENTRIES = 2**21  # of sampled rows, which take 16 bytes each
 _GLUE_WORK = 60_000  # the Python around the kernels
 
@@ -76,7 +75,7 @@ def judge(situation: Situation, effort: Effort, seed: int) -> FloatArray:
     """
     if situation.objective == "steered" and situation.belief.spread_rad.max() < SHARP_RAD:  # levels are not all
         mses = min_mse_batch(situation.belief.gain.transpose(1, 0, 2), "steered")
-        return np.asarray(mses * (1 + _FITTING * situation.margin.sum(axis=0)))
+        return np.asarray(mses * (1 + situation.margin.sum(axis=0)))
     shares = column_mses(*sample(situation, effort.samples, seed), OBJECTIVES[situation.objective])
     noise = (shares - shares[0]).std(axis=1) * math.sqrt(LANES)
     costs: FloatArray = shares.sum(axis=1) * (1 + situation.margin.sum(axis=0)) + _STANDARD_ERRORS * noise

@@ -23,9 +23,10 @@ _SHORTEST_STAY_S = 10.0
 _HORIZON_FACTOR = 1.4
 _SCENE_SHARE = 0.3
 _SLOWEST_M_S = 0.2
-_MARGIN = (
-    0.03  # the share of the MSE that moving every pinch must save: it spares the rig, and outweighs sampling noise
-)
+# The share of the MSE that moving every pinch must save: it spares the rig, and outweighs sampling noise.
+_MARGIN = 0.03
+_STEERED_MARGIN = 0.12  # its objective is a rougher guide
+_RELEARN_S = 0.01  # steered: for CSI to show a new row's phases and rates
 _MARGIN_PER_M = 0.008
 
 
@@ -59,14 +60,19 @@ def situation(
     count, length = geometry.enabled.shape
     cells = slots + np.arange(0, count * length, length)[:, None]
     x_m, sliding = geometry.slot_x_m.take(cells), actuators.kind == "sliding"
-    margin = (_MARGIN * (slots != slots[:, :1]) + _MARGIN_PER_M * sliding * np.abs(x_m - x_m[:, :1])) / count
+    steered = users.objective == "steered"
+    margin = (
+        (_STEERED_MARGIN if steered else _MARGIN) * (slots != slots[:, :1])
+        + _MARGIN_PER_M * sliding * np.abs(x_m - x_m[:, :1])
+    ) / count
     if not pinches.all_allowed:
         x_m[~pinches.allowed.take(cells)] = np.nan
         margin[np.isnan(x_m)] += 1  # so that no plan asks for one, even where a dark waveguide would cost little
         margin -= margin.min(axis=1, keepdims=True)
     carriages = np.array([pinches.carriage(m, now_s) for m in range(count)]) if sliding else np.zeros((count, 2))
-    dark = actuators.dark_in_transit or not sliding or users.objective == "steered"  # no CSI names a row in transit
-    mechanics = sliding, dark, float(actuators.settle_s), *pinches.limits
+    dark = actuators.dark_in_transit or not sliding or steered  # no CSI names a row in transit
+    settle_s = actuators.settle_s + (users.rig.radio.feedback_delay_s + _RELEARN_S) * steered
+    mechanics = sliding, dark, float(settle_s), *pinches.limits
     return Situation(
         slots,
         x_m,

@@ -2,7 +2,7 @@
 
 Packets T apart show a rate only up to whole multiples of 2π/T, and at 200 Hz a walker's rates span more than that.
 But a user's rates are one offset, plus the Doppler shifts of one velocity. So the aliases are those that some
-velocity explains, and preferably the tracker's.
+velocity explains, and preferably the tracker's. With no position, the trend of an entry's level gives the sign.
 """
 
 import math
@@ -13,7 +13,7 @@ from pinchloop.controller.belief.estimates import SIGMA, VX, VY
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.kernels.jit import inline, subroutine
 from pinchloop.controller.kernels.lanes import abs2
-from pinchloop.controller.steering.tracks import Radios, Tracks, angle, cis, wrapped
+from pinchloop.controller.steering.tracks import TREND_S, Radios, Tracks, angle, cis, wrapped
 
 _MODEL_RAD_S = 40.0  # by which a rate may differ from its Doppler model: errors of position, echoes, a bobbing head
 _TRACKER_M_S = 0.15
@@ -23,6 +23,8 @@ _HEADINGS = 6
 _LOYALTY = 3.0  # what other aliases must save
 _MEMORY_S = 2.0
 _FIRST_GUESS_S = 0.002
+_STILL = 0.03
+_LEAST_TREND = 0.002
 
 
 @inline
@@ -47,6 +49,8 @@ def learn_offset(radio: np.void, own: Tracks, view: FloatArray, t_s: float, comm
     if not count:
         return
     scatter = -math.log(max(abs2(total) / weights**2, 1e-9)) / (_MODEL_RAD_S * period_s) ** 2
+    if view[SIGMA] < 0 and scatter > _STILL:  # with no velocity to take out, only a user at rest shows it
+        return
     evidence_s = period_s / (1 + scatter * scatter) ** 2 * (1.0 if count > 2 else 0.1)
     radio["offset_s"] = min(radio["offset_s"] + evidence_s, _MEMORY_S)
     span = 2 * math.pi / period_s
@@ -88,9 +92,18 @@ def settle_aliases(radio: np.void, own: Tracks, view: FloatArray, t_s: float) ->
         track = own[m]
         if _measured(track, t_s):
             expected, span = offset + _doppler(track, best_x, best_y), 2 * math.pi / track["gap_s"]
-            # With no position, only an entry that has strayed far is brought back.
-            if view[SIGMA] >= 0 or abs(track["rate_rad_s"] - expected) > 0.6 * span:
+            if view[SIGMA] < 0:
+                expected += 0.25 * span * _approach(track)
+            if view[SIGMA] >= 0 or abs(track["rate_rad_s"] - expected) > 0.55 * span:
                 track["rate_rad_s"] = expected + wrapped(track["rate_rad_s"] - expected, span)
+
+
+@inline
+def _approach(track: np.void) -> float:
+    """From 1 for a level that surely rises to −1 for one that surely falls: the sign of the Doppler shift."""
+    recent, earlier = track["levels"][0], track["levels"][1]
+    noise = math.sqrt(track["noise_rad2"] * track["gap_s"] / TREND_S[0]) + _LEAST_TREND
+    return math.tanh((recent - earlier) / (earlier * noise + 1e-300))
 
 
 @subroutine

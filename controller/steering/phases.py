@@ -18,6 +18,7 @@ from pinchloop.controller.steering.aliases import common_offset, learn_offset, s
 from pinchloop.controller.steering.tracks import (
     LEAST_DRIFT_RAD2_S,
     SWERVE_RAD2_S3,
+    TREND_S,
     Radios,
     Tracks,
     angle,
@@ -97,10 +98,13 @@ def _meet(track: np.void, radio: np.void, cell: int, gain: complex, noise: float
         track["surprise_rad"] = wrapped(angle(gain) - track["phase_rad"], 2 * math.pi)
         track["count"] += 1
         track["level"] += (level - track["level"]) / min(track["count"], 3)
+        for n in range(2):
+            track["levels"][n] += (level - track["levels"][n]) * min(max(gap_s / TREND_S[n], 1 / track["count"]), 1.0)
     elif not (track["count"] and track["cell"] == cell and gap_s <= 1e-6):
         doppler, velocity = track["doppler"], radio["velocity_m_s"]
         track["cell"], track["count"], track["level"], track["phase_rad"] = cell, 1, level, angle(gain)
         track["rate_rad_s"] = radio["offset_rad_s"] + doppler[0] * velocity[0] + doppler[1] * velocity[1]
+        track["levels"][0] = track["levels"][1] = level
         known = placed and radio["offset_s"] > 0.1
         track["pp"], track["pr"], track["rr"] = (
             track["noise_rad2"],
@@ -132,7 +136,8 @@ def _correct(radio: np.void, own: Tracks, t_s: float) -> None:
     excess = shared_rad**2 / (drift_rad2 + 1 / precision)
     swerves = apart > _SWERVE + 2 * count or (count == 1 and excess > _SWERVE)
     if not swerves or count == 1:
-        learnt = radio["drift_rad2_s"] * (1 + 0.03 * (min(excess, 9.0) - 1))
+        radio["drift_samples"] += 1
+        learnt = radio["drift_rad2_s"] * (1 + max(2 / (radio["drift_samples"] + 4), 0.03) * (min(excess, 9.0) - 1))
         radio["drift_rad2_s"] = min(max(learnt, LEAST_DRIFT_RAD2_S), 10 / gap_s)
     for m in range(len(own)):
         if own[m]["t_s"] == t_s and own[m]["count"] > 1:

@@ -21,6 +21,7 @@ _FOLLOWED_RAD2 = 1.0
 _STEERABLE_RAD2 = 0.3  # up to which slots are chosen for the steered objective
 _SILENT_S, _SILENT_GAPS = 0.1, 5
 _PATIENCE_S = 1.0
+_ALIAS_TURNS = 0.42  # from one packet to the next
 _REVIEW_S = 0.05
 _FIRST_INTERVAL_S = 0.005
 
@@ -149,6 +150,17 @@ class Steering:
             self.problems.append(
                 f"The phase of {self._names(lost & heard)} cannot be followed: it changes too much within the "
                 "feedback delay. Send CSI more often, shorten feedback_delay_s, or use a steadier oscillator."
+            )
+        turns = abs(radios["offset_rad_s"] - self._common_rad_s) * radios["period_s"] / (2 * math.pi)
+        if (
+            far := heard
+            & (turns > _ALIAS_TURNS)
+            & (radios["offset_s"] > _PATIENCE_S)
+            & (radios["doubt_rad2"] < _STEERABLE_RAD2)
+        ).any():
+            self.problems.append(
+                f"The carrier of {self._names(far)} is off the others' by about half the CSI rate or more, so its "
+                "offset may be mistaken for an alias. Send CSI more often, or correct the carrier first."
             )
         if not self._stamped and not self._silent(now_s):
             self.problems.append('CSI has no "t", so users cannot tell when their weights apply. Stamp each packet.')

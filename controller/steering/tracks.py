@@ -15,6 +15,7 @@ TRACK = np.dtype(
         ("t_s", "f8"),  # of the latest, on the receiver's clock
         ("gap_s", "f8"),  # before it
         ("level", "f8"),  # after √P/σ
+        ("levels", "f8", 2),  # its means over TREND_S
         ("phase_rad", "f8"),
         ("rate_rad_s", "f8"),
         ("pp", "f8"),  # the covariance of phase and rate
@@ -37,6 +38,7 @@ RADIO = np.dtype(
         ("offset_rad_s", "f8"),
         ("offset_s", "f8"),  # how much evidence there is for it
         ("drift_rad2_s", "f8"),
+        ("drift_samples", "i8"),
         ("velocity_m_s", "f8", 2),  # as the rates show it
         ("doubt_rad2", "f8"),  # the variance of the predicted phase, smoothed
         ("jump_rad", "f8"),  # by which the weight has lately left its own course
@@ -48,6 +50,7 @@ RADIO = np.dtype(
 Radios: TypeAlias = NDArray[np.void]
 """[K]"""
 
+TREND_S = 0.06, 0.25
 LEAST_DRIFT_RAD2_S = 0.03
 SWERVE_RAD2_S3 = 3000.0
 """How fast a rate wanders. A walker who passes under a pinch changes it by up to 300 rad/s²."""
