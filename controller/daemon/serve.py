@@ -106,6 +106,7 @@ class Daemon:
                 del quiet[source]
             elif sockets.udp is not None:
                 self._drain(sockets.udp.receive)
+        sockets.tend()
         if self._desk.failure is not None:
             raise self._desk.failure
         if self._desk.orders:
