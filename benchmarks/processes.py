@@ -1,7 +1,9 @@
-"""A daemon in a process of its own, for the benchmarks that measure one."""
+"""A daemon and a board in processes of their own, for the benchmarks that measure one."""
 
 import json
+import multiprocessing
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -9,12 +11,18 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from multiprocessing.sharedctypes import Synchronized
 from pathlib import Path
 from typing import Any
 
 from pinchloop import Rig
+from pinchloop.drivers.serial.framing import Decoder, Frame
+from pinchloop.drivers.serial.protocol import Command
+from pinchloop.sim.boards import emulated_board
+from pinchloop.sim.boards.ports import PtyPort
 
 PINCHLOOP = [sys.executable, "-m", "pinchloop"]
+PROCESSES = multiprocessing.get_context("spawn")
 
 
 def free_endpoints() -> dict[str, str]:
@@ -46,6 +54,36 @@ class Running:
 
 
 @contextmanager
+def running(target: Any, *args: Any) -> Iterator[None]:
+    process = PROCESSES.Process(target=target, args=args, daemon=True)
+    process.start()
+    try:
+        yield
+    finally:
+        process.kill()
+        process.join()
+
+
+def board(rig_file: Path, link: Path, watched: Command, came_s: "Synchronized[float]") -> None:
+    """An emulated board on a pty, which notes when each `watched` command comes, but for repeats of a stop."""
+    rig, port, decoder = Rig.load(rig_file), PtyPort(link), Decoder()
+    device = emulated_board(rig.wiring()[0][1], rig.geometry.parked_slots())
+    port.plug()
+    if watched == Command.MOVE:
+        os.nice(19)  # a real board takes none of the host's time
+    stopped = False
+    while True:
+        select.select(port.descriptors(), [], [], min(max(device.wake_s - time.monotonic(), 0), 1))
+        now_s, data = time.monotonic(), port.read()
+        for kind in [frame.type for frame in decoder.feed(data) if isinstance(frame, Frame)]:
+            if kind == watched and not stopped:
+                came_s.value = now_s
+            stopped = kind == Command.STOP or (stopped and kind != Command.RESUME)
+        device.receive(data, now_s)
+        port.write(device.transmit(now_s))
+
+
+@contextmanager
 def child(command: list[Any], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
     with subprocess.Popen(command, **options) as process:
         try:
@@ -57,7 +95,8 @@ def child(command: list[Any], **options: Any) -> Iterator[subprocess.Popen[bytes
 @contextmanager
 def daemon(rig_file: Path, *args: Any) -> Iterator[Running]:
     log, start_s = rig_file.with_suffix(".log"), time.monotonic()
-    with log.open("w") as file, child([*PINCHLOOP, "run", rig_file, *args], stderr=file) as process:
+    env = os.environ | {"XDG_STATE_HOME": str(rig_file.parent)}
+    with log.open("w") as file, child([*PINCHLOOP, "run", rig_file, *args], stderr=file, env=env) as process:
         while "Ready" not in log.read_text():
             if process.poll() is not None:
                 sys.exit(log.read_text())
