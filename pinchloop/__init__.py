@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pinchloop.controller.inputs.errors import InputError as InputError
     from pinchloop.controller.messages.state import State as State
     from pinchloop.controller.net.client import Client as Client
+    from pinchloop.controller.own.view import View as View
     from pinchloop.controller.radio.channel import channel_table as channel_table
     from pinchloop.controller.radio.mse import combiner as combiner
     from pinchloop.controller.search import Solution as Solution
@@ -36,6 +37,7 @@ _HOMES = {
     "Solution": "pinchloop.controller.search",
     "State": "pinchloop.controller.messages.state",
     "Trace": "pinchloop.sim.traces",
+    "View": "pinchloop.controller.own.view",
     "channel_table": "pinchloop.controller.radio.channel",
     "combiner": "pinchloop.controller.radio.mse",
     "read_trace": "pinchloop.sim.traces",

@@ -1,4 +1,4 @@
-"""Runs the demo's processes, and scores the pinches against the truth, which the daemon never sees."""
+"""Runs the demo's processes, and scores the lab against the truth, which the daemon never sees."""
 
 import math
 import os
@@ -14,11 +14,12 @@ from pinchloop.sim.lab.child import Child
 
 if TYPE_CHECKING:
     from pinchloop.controller.config.rig import Rig
+    from pinchloop.demo.view import Comparison
     from pinchloop.sim.lab.users import Walkers
 
 DURATION_S = 10
 USERS, SPEED_M_S = 4, 1.0
-_SAMPLE_S = 0.004
+_RIG = {"radio": {"transmitters": "steered"}, "emulator": {"receiver": "active", "offset_hz": 20, "phase_drift": 0.3}}
 
 
 def show(stay: bool) -> None:
@@ -34,56 +35,51 @@ def show(stay: bool) -> None:
 
 
 def _run(stack: ExitStack, duration_s: float) -> None:
+    from pinchloop.controller.config.rig import Rig
     from pinchloop.controller.net.client import Client
     from pinchloop.demo import view
-    from pinchloop.sim.lab.emulator import Emulator
+    from pinchloop.sim.lab.emulator import Emulator, daemon_of
 
     stack.enter_context(view.quiet_logs())
-    lab = stack.enter_context(Emulator())
+    lab = stack.enter_context(Emulator(Rig(**_RIG)))
     view.introduce(lab.rig, USERS, SPEED_M_S)
-    daemon = stack.enter_context(closing(Child("run", str(lab.rig_file), ready="Ready")))
+    daemon = stack.enter_context(closing(daemon_of(lab.rig_file)))
     dashboard = stack.enter_context(closing(Child("watch", str(lab.rig_file), "--port", "0", ready="Dashboard")))
     # On another thread, so that this one hears Ctrl-C during a compile.
-    walkers = ThreadPoolExecutor(1).submit(_prepare, lab.rig).result()
+    walkers, comparison = ThreadPoolExecutor(1).submit(_rehearse, lab.rig).result()
     daemon.await_ready()
     view.announce(dashboard.await_ready(), stays=duration_s == math.inf)
-    client = stack.enter_context(Client(lab.rig))
-    client.wait_for(lambda state: None not in state["actual"])
+    with Client(lab.rig) as client:
+        state = client.wait_for(lambda state: None not in state["actual"])
 
     from pinchloop.sim.lab.publisher import Publisher
-    from pinchloop.sim.replay.score import Score
-    from pinchloop.sim.world.truth import truth
 
-    score = Score(lab.rig, truth(lab.rig, walkers.trace))
-    walkers.start_s = time.monotonic()
-    stack.callback(Publisher(lab.rig, walkers, lab.pinch_x_m).start().close)
-    state, t_s, draw_s = client.state(), 0.0, 0.0
+    publisher, t_s = Publisher(lab.rig, walkers, lab.pinch_x_m, scored=True), 0.0
+    walkers.start_s, witness = publisher.start_s, publisher.witness
+    assert witness is not None
+    stack.callback(publisher.start().close)
     try:
         with view.Screen(lab.rig, duration_s) as screen:
             while (t_s := time.monotonic() - walkers.start_s) < duration_s:
-                score.sample(t_s, lab.pinch_x_m())
-                if t_s >= draw_s:
-                    daemon.check()
-                    with suppress(TimeoutError):
-                        state = client.state(timeout_s=0)
-                    screen.draw(t_s, state, lab.pinch_x_m(), score.means())
-                    draw_s = t_s + view.FRAME_S
-                time.sleep(_SAMPLE_S - time.monotonic() % _SAMPLE_S)
+                daemon.check()
+                state = witness.state or state
+                screen.draw(t_s, state, lab.pinch_x_m(), witness.means())
+                time.sleep(view.FRAME_S)
     finally:
-        view.summarise(t_s, state, score.means())
+        view.summarise(t_s, state, witness.means(), comparison)
 
 
-def _prepare(rig: "Rig") -> "Walkers":
-    """The walk, with the kernels that score it compiled."""
+def _rehearse(rig: "Rig") -> tuple["Walkers", "Comparison"]:
+    """The walk, and replays of its start with each kind of antenna. Those also compile the kernels that score it."""
+    from pinchloop.demo.view import Comparison
     from pinchloop.sim.lab.users import Walkers
-    from pinchloop.sim.replay.score import Score
-    from pinchloop.sim.world.truth import truth
+    from pinchloop.sim.replay.engine import replay
+    from pinchloop.sim.world.radio import fixed_array_rig
 
     walkers = Walkers(rig, USERS, SPEED_M_S)
-    rehearsal = Score(rig, truth(rig, walkers.trace))
-    rehearsal.sample(0, rig.geometry.slot_x_m[:, 0].tolist())
-    rehearsal.means()
-    return walkers
+    trace = walkers.trace.select(end_s=DURATION_S)
+    rigs = rig, rig.replace(control={"policy": "parked"}), fixed_array_rig(rig)
+    return walkers, Comparison(DURATION_S, *(replay(each, trace) for each in rigs))
 
 
 def _interrupt(*_: object) -> None:

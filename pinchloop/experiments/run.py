@@ -10,6 +10,8 @@ import numpy as np
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.kernels.arrays import FloatArray
+from pinchloop.controller.loop.consulting import named_after
+from pinchloop.controller.own.calling import OwnPolicy
 from pinchloop.controller.recording import Recording
 from pinchloop.sim import traces
 from pinchloop.sim.replay.engine import Replay
@@ -34,7 +36,9 @@ class Run:
     """[T, M], NaN while a pinch is dark"""
 
 
-def replay(trace: str | PathLike[str] | traces.Trace, rig: Rig | None = None, policy: str | None = None) -> Run:
+def replay(
+    trace: str | PathLike[str] | traces.Trace, rig: Rig | None = None, policy: str | OwnPolicy | None = None
+) -> Run:
     """Run the closed loop on a trace, with emulated boards and sensors, in virtual time.
 
     trace: a file in any known format, a recording, or a `Trace`
@@ -49,14 +53,16 @@ def replay(trace: str | PathLike[str] | traces.Trace, rig: Rig | None = None, po
             rig = Recording(path).rig_to_run(None if policy is None else "parked")
     elif not isinstance(trace, traces.Trace):
         raise InputError(f"replay takes a path or a Trace, not a {type(trace).__name__}.")
-    rig = rig or Rig()
-    if policy is not None:
+    rig, own = rig or Rig(), policy if callable(policy) else None
+    if own is not None:
+        rig = named_after(rig, own)
+    elif policy is not None:
         rig = rig.replace(control={"policy": policy})
     if share := traces.share_outside(trace, rig):
         warnings.warn(
             f"{share:.1%} of the trace's samples lie outside the rig. Check the rig and the unit.", stacklevel=2
         )
-    engine, parts = Replay(rig, trace), list[Scored]()
+    engine, parts = Replay(rig, trace, own=own), list[Scored]()
     engine.score.listeners.append(parts.append)
     summary = {"policy": rig.control.policy, **asdict(engine.run())}
     if words := caveat(summary):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from pinchloop.controller.config.rig import Rig
+from pinchloop.controller.daemon.holds import HoldFiles
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.sim.boards import emulated_board
 from pinchloop.sim.boards.server import BoardServer
@@ -27,6 +28,7 @@ class Boards:
                 raise InputError(str(error)) from None
             link, tcp_port = (None, place) if isinstance(place, int) else (place, None)
             self.servers.append(BoardServer(board, link=link, tcp_port=tcp_port))
+        self._nameless = [server for server, place in zip(self.servers, places, strict=True) if place in (None, 0)]
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -36,7 +38,10 @@ class Boards:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        """A port that was taken at random will be another board's, so no daemon's hold on it may stay behind."""
+        with self._stack:
+            for server in self._nameless:
+                HoldFiles(Rig(boards=[{"port": server.port}])).keep(None)
 
     def server(self, board: int) -> BoardServer:
         if board not in range(len(self.servers)):

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Mapping
 from queue import SimpleQueue
 
 log = logging.getLogger(__name__)
@@ -18,7 +19,8 @@ _EXIT_S = 3
 class Child:
     """Its output becomes this process's log. It is ready once it has written a line that starts with `ready`."""
 
-    def __init__(self, *arguments: str, ready: str) -> None:
+    def __init__(self, *arguments: str, ready: str, variables: Mapping[str, str] = {}) -> None:
+        """variables: added to its environment"""
         self._name, self._ready = f"pinchloop {arguments[0]}", ready
         self._last_lines: deque[str] = deque(maxlen=20)
         self._news: SimpleQueue[str | None] = SimpleQueue()
@@ -28,6 +30,7 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
+            env={**os.environ, **variables},
             errors="replace",
             start_new_session=True,
         )

@@ -79,7 +79,7 @@ class Emulator:
         """
         self._boards()
         self._controlling.close()
-        daemon = self._controlling.enter_context(closing(Child("run", str(self.rig_file), ready="Ready")))
+        daemon = self._controlling.enter_context(closing(daemon_of(self.rig_file)))
         daemon.await_ready()
         client = self._controlling.enter_context(Client(self.rig))
         client.wait_for(lambda state: self._faulty or all(board["online"] for board in state["boards"]))
@@ -123,6 +123,11 @@ class Emulator:
         if self._open is None:
             raise RuntimeError("The emulator is not running. Use it inside `with pinchloop.Emulator() as emulator:`.")
         return self._open
+
+
+def daemon_of(rig_file: Path) -> Child:
+    """`pinchloop run`. It keeps its holds beside the rig file, in the emulator's folder, so that they go with it."""
+    return Child("run", str(rig_file), ready="Ready", variables={"XDG_STATE_HOME": str(rig_file.parent)})
 
 
 def _free_endpoints(stack: ExitStack) -> dict[str, str]:

@@ -11,8 +11,10 @@ import numpy as np
 from pinchloop.controller.belief.users import room
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
+from pinchloop.controller.loop.consulting import in_process
 from pinchloop.controller.loop.runner import REPLAY_RATE, Journal, Runner
 from pinchloop.controller.messages.state import State
+from pinchloop.controller.own.calling import OwnPolicy
 from pinchloop.controller.policies.jobs import Job
 from pinchloop.drivers.discovery.registry import BUILT_IN, make_link
 from pinchloop.drivers.interface.board import BoardSpec
@@ -93,7 +95,15 @@ class _Driver(WiredDriver):
 class Replay:
     """A replay that can be paused with `advance`, to command `runner` or to inject faults into `boards`."""
 
-    def __init__(self, rig: Rig, trace: Trace, timeline: TextIO | None = None, recorder: Journal | None = None) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        trace: Trace,
+        timeline: TextIO | None = None,
+        recorder: Journal | None = None,
+        own: OwnPolicy | None = None,
+    ) -> None:
+        """own: runs in place of the lab's policy that the rig names"""
         self._rig, self._trace, self._timeline = rig, trace, timeline
         self._crowd, self._radio = Crowd(trace), Radio(rig)
         _check_fit(rig, trace, self._crowd)
@@ -106,7 +116,9 @@ class Replay:
         self._sensors, self._worker = Sensors(rig, self._crowd.at, self.pinch_x_m, trace.csi), _Worker()
         self.boards = [driver.board for driver in self._drivers]
         self.now_s = 0.0
-        self.runner = Runner(rig, self._drivers, self._worker, lambda: self.now_s, recorder=recorder)
+        self.runner = Runner(
+            rig, self._drivers, self._worker, lambda: self.now_s, recorder=recorder, advisers=in_process(rig, own)
+        )
         self.state: State | None = None
         self._steps = 0
         self._busy_s = 0.0  # when someone was last present, or something last moved

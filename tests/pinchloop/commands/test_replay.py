@@ -1,5 +1,7 @@
 import csv
 import json
+from pathlib import Path
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -132,3 +134,30 @@ def test_a_real_trace_runs_to_its_summary():
     trace, rig = shared("scenarios/thor_lab.csv"), shared("scenarios/thor_lab.toml")
     told = summary(trace, "--rig", rig, "--policy", "tiered", "--end", 20)
     assert told["mse"] > told["mse_parked"] > 0
+
+
+def test_a_policy_of_ones_own_is_the_same_as_a_file_a_function_or_a_class(trace):
+    Path("mine.py").write_text("def choose(view):\n    return abs(view.table[:, :, 0]).argmax(1)\n")
+
+    class Loudest:
+        def __call__(self, view):
+            assert isinstance(view, pinchloop.View)
+            return abs(view.table[:, :, 0]).argmax(1)
+
+    told = summary(trace, "--policy", "mine.py:choose") | {"policy": ANY}
+    assert told["moves"] > 0
+    for policy in (Loudest, Loudest(), lambda view: Loudest()(view), "mine.py:choose"):
+        assert pinchloop.replay(trace, policy=policy).summary == told
+
+
+def test_code_that_a_recording_names_is_never_run(trace, rig_file):
+    Path("mine.py").write_text("open('ran', 'w').close()\ndef choose(view): pass\n")
+    summary(trace, rig_file(control={"policy": "mine", "policies": {"mine": "mine.py:choose"}}), "--record", "run.mcap")
+    Path("ran").unlink()
+    for name in ("replay", "sweep"):
+        for args in ([], ["--policy", "mine"], ["--set", "control.policy=mine"]):
+            assert command(name, "run.mcap", *args).status == 2
+    with pytest.raises(pinchloop.InputError, match="never run"):
+        pinchloop.replay("run.mcap")
+    assert summary("run.mcap", "--policy", "parked") == pinchloop.replay("run.mcap", policy="parked").summary
+    assert not Path("ran").exists()

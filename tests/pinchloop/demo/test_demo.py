@@ -10,6 +10,8 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from pinchloop import Rig
+from pinchloop.demo.room import room
 from tests.support import wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it looks for processes in /proc")
@@ -56,9 +58,10 @@ def test_it_ends_by_itself_with_the_true_mse_beside_the_baselines(start, tmp_pat
     pids = children(demo)
     output = demo.stdout.read()
     assert demo.wait() == 0
-    figures = dict(re.findall(r"^  (adaptive|parked|fixed array) +([\d.]+)$", output, re.M))
-    assert 0 < float(figures["adaptive"]) < float(figures["parked"]) < 4
-    assert 0 < float(figures["fixed array"]) < 4
+    rows = re.findall(r"^  (fixed array|parked pinches|moving pinches) +([\d. ]+)$", output, re.M)
+    array, parked, (moving,) = (list(map(float, figures.split())) for _, figures in rows)
+    assert moving < parked[1] < parked[0] / 3 and array[1] < array[0] / 3
+    assert float(re.search(r"That is ([\d.]+) of unweighted", output)[1]) < 1
     assert "\x1b" not in output
     assert len(pids) == 2
     assert not any(map(is_running, pids))
@@ -67,12 +70,12 @@ def test_it_ends_by_itself_with_the_true_mse_beside_the_baselines(start, tmp_pat
 
 def test_ctrl_c_ends_the_live_view_with_a_summary(start):
     demo = start("--stay", FORCE_COLOR="1", TERM="xterm")
-    read_until(demo, "fixed array")
+    read_until(demo, "unweighted, parked")
     pids = children(demo)
     os.killpg(demo.pid, signal.SIGINT)
     output = demo.stdout.read()
     assert demo.wait() == 0
-    assert "of the parked pinches' error" in output
+    assert "parked pinches' error" in output
     assert "\x1b[?25h" in output  # the cursor is back
     assert not any(map(is_running, pids))
 
@@ -86,3 +89,10 @@ def test_a_first_compile_says_so_and_no_child_outlives_an_end_in_its_midst(start
     assert "Traceback" not in demo.stdout.read()
     assert demo.wait() == (0 if ending == signal.SIGINT else -ending)
     wait_for(lambda: not any(map(is_running, pids)))
+
+
+def test_the_map_hides_nobody_behind_a_pinch_or_another_user():
+    state = {"users": [{"x": 3.0, "y": -5.0}] * 4, "target": [3, 11, 19, 20]}
+    drawn = room(Rig().geometry, 31, state, [3.0, 11.0, 19.0, 27.0]).plain
+    assert sorted(re.findall("[A-D●○]", drawn)) == sorted("ABCD●●●●○")
+    assert all(abs(line.index(user) - 3) <= 2 for line in drawn.splitlines()[-2:] for user in re.findall("[A-D]", line))

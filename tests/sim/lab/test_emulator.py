@@ -16,6 +16,7 @@ import pytest
 import zmq
 
 from pinchloop import Emulator, InputError, Rig, channel_table
+from pinchloop.controller.daemon.holds import HoldFiles
 from pinchloop.controller.messages.incoming import Csi, parse_update
 from pinchloop.drivers.discovery.registry import open_driver
 from pinchloop.sim.boards.faults import FAULTS
@@ -82,7 +83,8 @@ def test_a_daemon_drives_mixed_boards_and_serves_on_when_one_is_gone(caplog):
         assert emulator.pinch_x_m() == pytest.approx([0.05, 0.06, 0.07, 0.08])
 
         client = emulator.start_daemon()
-        assert client.wait_for(lambda state: state["actual"] == [5, 6, 7, 8])["status"] == "idle"
+        assert client.wait_for(lambda state: state["actual"] == [5, 6, 7, 8])["status"] == "manual"
+        assert not Path(os.environ["XDG_STATE_HOME"]).exists()
     assert "Board 1 is online." in caplog.text
 
 
@@ -209,3 +211,11 @@ def test_live_users_apply_the_weights_that_state_gives_and_report_the_true_error
                 return daemon.next(lambda update: isinstance(update, dict) and "values" in update)["values"]["mse"]
 
             wait_for(lambda: reported() == weighted)
+
+
+def test_it_takes_its_own_holds_away_and_no_real_boards():
+    home = Path(os.environ["XDG_STATE_HOME"])
+    with Emulator() as emulator:
+        for rig in (emulator.rig, Rig(boards=[{"port": "/dev/serial/by-id/real"}])):  # as daemons started by hand would
+            HoldFiles(rig).keep({"command": "stop"})
+    assert ["real" in path.name for path in home.rglob("*.json")] == [True]
