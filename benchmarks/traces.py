@@ -97,7 +97,7 @@ def _write(case: Case, rows: int, path: Path) -> None:
         file.writelines(islice(_lines(case), rows))
 
 
-def _run(path: Path) -> tuple[subprocess.CompletedProcess[str], float, float]:
+def run_trace(path: Path) -> tuple[subprocess.CompletedProcess[str], float, float]:
     """`pinchloop trace --json`, with its CPU seconds from start to exit and its peak MB."""
     done = subprocess.run([sys.executable, "-c", _MEASURED, "trace", path, "--json"], capture_output=True, text=True)
     cpu_s, peak_kb = map(float, done.stderr.split()[-2:])
@@ -116,7 +116,7 @@ def main() -> None:
         path = Path(folder) / "trace"
         for name, millions in runs:
             _write(CASES[name], millions * MILLION, path)
-            done, cpu_s, peak_mb = _run(path)
+            done, cpu_s, peak_mb = run_trace(path)
             summary = json.loads(done.stdout or "{}")
             if summary.get("samples", 0) + summary.get("skipped", 0) != millions * MILLION:
                 sys.exit(f"{name} was misread: {done.stdout}{done.stderr}")
@@ -125,7 +125,7 @@ def main() -> None:
         # In many members, which is the slow case: the trailer of a single one gives its size away.
         mebibyte = gzip.compress(b"0.00,u0,1.0,2.0\n" * 2**16)
         path.write_bytes(gzip.compress(b"t,user,x,y\n") + mebibyte * (4 * limits.MAX_TRACE_BYTES // 2**20))
-        done, cpu_s, peak_mb = _run(path)
+        done, cpu_s, peak_mb = run_trace(path)
         if "limit of 1 GiB" not in done.stderr:
             sys.exit(f"4 GiB was not refused: {done.stderr}")
         _report("refusing gzip that unpacks to 4 GiB", cpu_s, peak_mb)

@@ -27,9 +27,9 @@ class Fix(NamedTuple):
 
 
 class Collector:
-    def __init__(self, fps: float | None = None) -> None:
+    def __init__(self, fps: float | None = None, time_cure: str = "Have the sender stamp them.") -> None:
         """fps: each of a user's fixes is a frame, whatever its time."""
-        self._fps = fps
+        self._fps, self._time_cure = fps, time_cure
         self._keys: dict[tuple[str, str], int] = {}
         self._counts: Counter[str] = Counter()
         self._t_ns, self._key, self._xyz = array("q"), array("q"), array("d")
@@ -48,8 +48,8 @@ class Collector:
         """is_user: whether the fixes of a name, in a frame, count."""
         t_ns, key = np.frombuffer(self._t_ns, np.int64), np.frombuffer(self._key, np.int64)
         xyz = np.frombuffer(self._xyz).reshape(-1, 3)
-        if len(t_ns) and (t_ns == NO_TIME).all():
-            raise InputError("It has no times. Pass --fps with the fixes a second of each user.")
+        if (untimed := np.count_nonzero((t_ns == NO_TIME) & ~np.isnan(xyz[:, 0]))) > len(t_ns) / 2:
+            raise InputError(f"{untimed:,} of its {len(t_ns):,} fixes have no time. {self._time_cure}")
         names: dict[str, int] = {}
         user = np.array([names.setdefault(_id(k[0]), len(names)) if is_user(*k) else -1 for k in self._keys], np.int64)
         self._note_frames([k for k, n in zip(self._keys, user, strict=True) if n >= 0])

@@ -21,6 +21,7 @@ class Frames:
         self._parents: set[str] = set()
         self._static: set[str] = set()
         self._moved: set[str] = set()
+        self._roots: set[str] = set()
 
     def fixes(self, poses: Sequence[Pose], static: bool = False) -> list[Fix]:
         """poses: those of one message. static: they come from /tf_static."""
@@ -40,14 +41,15 @@ class Frames:
         if name not in self._links:
             return True
         above = [_plain(link.frame) for link in self._chain(name)]
-        return frame == above[-1] and self._is_body(name) and not any(map(self._is_body, above[:-1]))
+        return frame not in self._links and self._is_body(name) and not any(map(self._is_body, above[:-1]))
 
     def notes(self) -> list[str]:
-        roots = {name: _plain(list(self._chain(name))[-1].frame) for name in self._links if name not in self._static}
-        others = [name for name, root in roots.items() if not self.is_user(name, root)]
-        return [
-            f"These frames are places or parts of a body, and no users: {printable(', '.join(others), 200)}"
-        ] * bool(others)
+        others = [name for name in self._links if name not in self._static and not self.is_user(name, "")]
+        notes = {
+            "These frames are places or parts of a body, and no users": others,
+            "Fixes from before these frames were placed are left out": sorted(self._roots & self._links.keys()),
+        }
+        return [f"{what}: {printable(', '.join(names), 200)}" for what, names in notes.items() if names]
 
     def _is_body(self, name: str) -> bool:
         if name in self._static or _PLACE.fullmatch(name):
@@ -69,6 +71,7 @@ class Frames:
         for link in self._chain(frame):
             turned = _turned(position, link.rotation or (0, 0, 0, 1))
             position, frame = [a + b for a, b in zip(turned, link.position, strict=True)], _plain(link.frame)
+        self._roots.add(frame)
         return Fix(pose.t_ns, _plain(pose.name), position, frame)
 
 

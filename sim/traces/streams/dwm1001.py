@@ -34,13 +34,20 @@ class Dwm1001(Parser):
     def feed(self, line: str) -> list[Fix]:
         if not (start := _CSV.search(line) or _BRACKETS.search(line)):
             return []  # the shell's prompts and greetings
-        before = line[: start.start()].replace("dwm>", "").strip(' \t,;:|[]"')
-        t_ns = stamp_ns(before) if before[:1].isdigit() and "[" not in before and "AN" not in before else None
+        t_ns = _logged_ns(line[: start.start()])
         user, values = _from_cells(cells_of(line[start.start() :])) if start.re is _CSV else _from_brackets(line)
         if values is not None and len(values) < 4:
             raise InputError(_CUT)
         position = [number_in(value) for value in values[:3]] if values else LOST
         return [Fix(t_ns, user, position if any(position) else LOST)]
+
+
+def _logged_ns(before: str) -> int | None:
+    """What comes before may also be the rest of a line that was begun before the capture."""
+    try:
+        return stamp_ns(before.replace("dwm>", "").strip(' \t,;:|[]"'))
+    except InputError:
+        return None
 
 
 def _from_cells(cells: list[str]) -> tuple[str, list[str] | None]:

@@ -1,7 +1,8 @@
 """JSON with a fix in each object, whose keys are named as a table's columns would be."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +14,9 @@ from pinchloop.sim.traces.values.cells import number_in
 from pinchloop.sim.traces.values.names import AXES, Column, column_named
 from pinchloop.sim.traces.values.times import stamp_ns
 
+_OPENING = re.compile(r"[\s\[\ufeff]*\{\s*")
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
+
 
 class JsonFixes(Parser):
     """{"t": 0.1, "id": "a", "x": 1, "y": 2}, or {"time_ms": 100, "tag": 7, "position": {"x": …}}, or a list of them."""
@@ -20,6 +24,7 @@ class JsonFixes(Parser):
     format = "json"
     noun = "JSON with a fix in each object"
     unit: str | None = None
+    flags = ("--fps", "--time-unit")
 
     @staticmethod
     def recognises(line: str) -> bool:
@@ -41,7 +46,7 @@ class JsonFixes(Parser):
                 raise InputError(
                     f"positions are in {printable(' and '.join(map(str, units)))}, and need one unit of length."
                 )
-        t_ns = stamp_ns(cells["t"], columns["t"].unit) if "t" in cells else None
+        t_ns = stamp_ns(cells["t"], self.time_unit or columns["t"].unit) if "t" in cells else None
         return Fix(t_ns, cells.get("user", ""), position if len(position) < 3 or any(position) else LOST)
 
 
@@ -59,6 +64,24 @@ def objects_in(line: str) -> list[dict[str, Any]]:
             f"the JSON is broken: {printable(getattr(error, 'msg', 'it is too deep or too long'))}."
         ) from None
     return [each for each in (found if isinstance(found, list) else [found]) if isinstance(each, dict)]
+
+
+def rejoined(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines, with each object of indented JSON made one."""
+    parts: list[str] = []
+    depth = 0
+    for number, line in enumerate(lines, 1):
+        if not parts and not _OPENING.fullmatch(line):
+            yield number, line
+            continue
+        bare = _STRING.sub("", line)
+        depth += bare.count("{") - bare.count("}")
+        parts.append(line.strip() if parts else "{")
+        if depth <= 0:
+            yield number - len(parts) + 1, " ".join(parts).rstrip("],") + "\n"
+            parts, depth = [], 0
+    if parts:
+        yield number - len(parts) + 1, " ".join(parts)
 
 
 def _flat(values: dict[str, Any], path: str = "") -> Iterator[tuple[str, str]]:

@@ -6,11 +6,11 @@ from pinchloop.controller.inputs.errors import InputError
 from pinchloop.sim.traces.reading.fixes import LOST, Fix
 from pinchloop.sim.traces.streams.parser import Parser
 from pinchloop.sim.traces.values.cells import cells_of, number_in
-from pinchloop.sim.traces.values.ids import read_id
 from pinchloop.sim.traces.values.times import stamp_ns
 
 _STAMP = re.compile(r'[\s"]*T(\d{4})_(\d\d)_(\d\d)__(\d\d)(\d\d)(\d\d)_(\d{3})\b', re.I)
-_HEDGEHOG = (["41", "17"], ["41", "129"])  # a mobile beacon. Other codes are for fixed ones, and for telemetry.
+_STREAMED = 41
+_HEDGEHOG = (17, 129)  # a mobile beacon. Other codes are for fixed ones, and for telemetry.
 
 
 class Marvelmind(Parser):
@@ -26,7 +26,9 @@ class Marvelmind(Parser):
 
     def feed(self, line: str) -> list[Fix]:
         stamp, cells = _STAMP.match(line), cells_of(line)
-        if [read_id(cell) for cell in cells[2:4]] not in _HEDGEHOG:
+        if not stamp and cells[2:3] != ["41"]:
+            return []  # a title
+        if number_in("".join(cells[2:3])) != _STREAMED or number_in("".join(cells[3:4])) not in _HEDGEHOG:
             return []
         if not stamp or len(cells) < 9:
             raise InputError("a position lacks its time, a coordinate or its flags.")

@@ -14,10 +14,12 @@ class Parser(ABC):
     """For errors, as in "It is a Pozyx log"."""
     unit: str | None = "m"
     """Of the fixes, if the format has one."""
+    flags: ClassVar[tuple[str, ...]] = ("--fps",)
     has_cells: ClassVar[bool] = False
     """Whether its lines could also be the rows of a table, which a header or --columns then makes them."""
 
-    def __init__(self) -> None:
+    def __init__(self, time_unit: str | None = None) -> None:
+        self.time_unit = time_unit
         self.frames = Frames()
         """Stays empty, unless the format has ROS's transforms."""
 

@@ -7,29 +7,31 @@ from pinchloop.sim.traces.reading.fixes import Collector
 from pinchloop.sim.traces.reading.interface import Format, Options, Reading
 from pinchloop.sim.traces.reading.source import Source
 from pinchloop.sim.traces.streams import PARSERS
+from pinchloop.sim.traces.streams.json_fixes import rejoined
 from pinchloop.sim.traces.streams.parser import Parser
 from pinchloop.sim.traces.values.cells import cells_of, is_comment
 from pinchloop.sim.traces.values.names import names_axes
 
 
 def _recognises(kind: type[Parser], source: Source, options: Options) -> bool:
-    if not any(kind.recognises(line) for line in source.lines if not is_comment([line])):
+    if not any(kind.recognises(line) for _, line in rejoined(source.lines) if not is_comment([line])):
         return False
     has_header = any(names_axes(cells_of(line)) for line in source.lines[:20] if "{" not in line and "<" not in line)
     return not has_header and not (kind.has_cells and options.columns)
 
 
 def _read(kind: type[Parser], source: Source, options: Options) -> Reading:
-    parser, collector, notes = kind(), Collector(options.fps), []
+    parser, notes = kind(options.time_unit), []
+    collector = Collector(options.fps, "Pass --fps with the fixes a second of each user.")
     with source.text() as text:
-        for number, line in enumerate(text, 1):
+        for number, line in rejoined(text):
             try:
                 if not line.isspace() and not is_comment([line]):
                     collector.add(parser.feed(line.lstrip("\ufeff")))
             except InputError as error:
-                if number > 1 and line.endswith(("\n", "\r")):
+                if line.endswith(("\n", "\r")):
                     raise InputError(f"On line {number}, {error} Mend the line, or put # before it.") from None
-                notes.append(f"Line {number} is not whole, and is left out.")  # a capture starts and ends anywhere
+                notes.append(f"The last line, {number}, is cut short and left out.")
     collector.add(parser.end())
     unit = options.unit or parser.unit or "m"
     if not options.unit and not parser.unit:
@@ -42,8 +44,8 @@ def _read(kind: type[Parser], source: Source, options: Options) -> Reading:
         {"time": f"each user's fixes as frames, at {options.fps:g} Hz" if options.fps else "stamps", "unit": unit},
         zeros="reached" if samples.position_m[:, 2].any() else "kept",
         unit_assumed=not options.unit and not parser.unit,
-        time_assumed=kind.format == "json" and not options.fps,
+        time_assumed="--time-unit" in kind.flags and not options.fps and not options.time_unit,
     )
 
 
-STREAMS = [Format(kind.noun, partial(_recognises, kind), partial(_read, kind), ("--fps",)) for kind in PARSERS]
+STREAMS = [Format(kind.noun, partial(_recognises, kind), partial(_read, kind), kind.flags) for kind in PARSERS]

@@ -20,10 +20,6 @@ class RosCsv(Parser):
     noun = "the CSV of a ROS 2 topic"
     has_cells = True
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._begun = False
-
     @staticmethod
     def recognises(line: str) -> bool:
         with suppress(InputError):
@@ -34,9 +30,8 @@ class RosCsv(Parser):
 
     def feed(self, line: str) -> list[Fix]:
         cells = cells_of(line)
-        if not cells or (not is_number(cells[0]) and not (self._begun and sum(map(is_number, cells)) > 2)):
+        if sum(map(is_number, cells[:8])) < 3 and not (cells and is_number(cells[0])):
             return []  # a title or a warning
-        self._begun = True
         return self.frames.fixes(_poses(cells))
 
 

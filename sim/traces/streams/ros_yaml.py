@@ -24,8 +24,8 @@ class RosYaml(Parser):
     format = "ros-echo"
     noun = "the YAML of a ROS topic"
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, time_unit: str | None = None) -> None:
+        super().__init__(time_unit)
         self._lines: list[str] = []
 
     @staticmethod
@@ -36,7 +36,7 @@ class RosYaml(Parser):
         line = line.rstrip()
         if line != "---":
             if len(self._lines) < _MAX_LINES:
-                self._lines.append(line.expandtabs())
+                self._lines.append(line.expandtabs().partition(" #")[0].rstrip())
             return ()
         lines, self._lines = self._lines, []
         if next((line for line in lines if re.match(r" *\w+:(?: |$)", line)), " ").startswith(" "):

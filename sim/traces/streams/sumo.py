@@ -20,8 +20,8 @@ class Sumo(Parser):
     format = "sumo"
     noun = "SUMO's XML"
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, time_unit: str | None = None) -> None:
+        super().__init__(time_unit)
         self._t_ns: int | None = None
         self._kinds: dict[str, str] = {}
 

@@ -64,7 +64,7 @@ def _reading(layout: Layout, options: Options) -> Reading:
         layout.format,
         samples,
         notes + _notes_on_unit(layout, options.unit, assumed),
-        _read_as(layout, found, times, unit_names, up),
+        _read_as(layout, [group for group in found if group.owner not in spare], times, unit_names, up),
         up,
         zeros="kept" if any(len(group.axes) < 3 for group in found) else "reached" if layout.clean else "paced",
         unit_assumed=assumed,

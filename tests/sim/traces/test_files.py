@@ -111,7 +111,7 @@ def test_a_table_may_have_json_for_a_title(tmp_path):
         (gzip.compress(b"t,user,x,y\n0,a,1,2\n" * 100)[:-10], "cut short"),
         (b"\x89MCAP0\r\n", "--record"),
         (b'<?xml version="1.0"?>\n<gpx>\n<trkpt lat="1" lon="2"/>\n</gpx>\n', "XML"),
-        (json.dumps([{"t": 0, "x": 1, "y": 2}] * 3, indent=2).encode(), "one fix a line"),
+        (json.dumps([{"t": 0, "lat": 1, "lon": 2}] * 3, indent=2).encode(), "one fix a line"),
         (b"data: 1.5\n---\ndata: 2.5\n---\n", "YAML"),
         (gzip.compress(b"\x89MCAP0\r\n"), "gunzip"),
     ],

@@ -1,5 +1,6 @@
 """Trackers' logs in their other dialects, and as people save them."""
 
+import json
 import re
 
 import pytest
@@ -93,3 +94,23 @@ def test_a_flag_that_the_format_cannot_take_is_refused():
         read_trace(INPUTS / "ros2_echo_odom.yaml", columns="t,x,y")
     with pytest.raises(InputError, match="Leave out --topic"):
         read_trace(INPUTS / "sumo_fcd.csv", topic="/tf")
+
+
+def test_json_may_be_indented_and_in_one_list(tmp_path):
+    packets = [json.loads(line) for line in (INPUTS / "pozyx_mqtt.json").read_text().splitlines()]
+    for text in (json.dumps(packets, indent=2), json.dumps([tag for packet in packets for tag in packet])):
+        assert_unchanged("pozyx_mqtt.json", text, tmp_path)
+
+
+def test_a_capture_that_begins_inside_a_line_does_not_take_a_range_for_a_time(tmp_path):
+    text = "5.61,POS,1.00,2.00,1.00,56\n" + "DIST,1,AN0,1A07,0.00,0.00,2.40,5.61,POS,1.00,2.00,1.00,56\n" * 2
+    with pytest.raises(InputError, match=r"2 of its 3 fixes have no time\. Pass --fps"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("marvelmind_dashboard.csv", ",17,"), ("ros2_echo_pose.csv", "1778753700,")]
+)
+def test_a_spoilt_cell_does_not_make_a_line_pass_for_something_else(name, cell, tmp_path):
+    with pytest.raises(InputError, match="#REF!"):
+        read(tmp_path, (INPUTS / name).read_text().replace(cell, re.sub(r"\d+", "#REF!", cell), 1))

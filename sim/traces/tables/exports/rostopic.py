@@ -51,7 +51,7 @@ def _is_set(rows: list[Row], index: int) -> bool:
 
 def _with_later_items(labels: list[str], plain: Layout) -> list[str]:
     """The header is the first message's. If that ends in an array, later messages may have more items in it."""
-    last = re.match(r"(field\.\D+)(\d+)\.", labels[-1])
+    last = re.match(r"(field\.\D+)(\d+)\.", labels[-1], re.I)
     if not last:
         return labels
     fields = [label.removeprefix(last[0]) for label in labels if label.startswith(last[0])]
