@@ -14,34 +14,43 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import SimpleQueue
+from subprocess import PIPE
 
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.messages.incoming import Result, Update, parse_update, without_topic
 
-_QUICK_JSON_BYTES = 2**16
+_QUICK_VALUES = 20_000
+_QUICK_JSON_BYTES = 2**19
 _QUICK_BINARY_BYTES = 2**20
 
 
 def is_bulky(frames: Sequence[bytes]) -> bool:
     """Whether parsing it could take more than a few milliseconds."""
     size = sum(map(len, frames))
-    return _QUICK_JSON_BYTES < size <= limits.MAX_MESSAGE_BYTES and (size > _QUICK_BINARY_BYTES or _is_long(frames))
+    return _QUICK_VALUES < size <= limits.MAX_MESSAGE_BYTES and (size > _QUICK_BINARY_BYTES or _is_long(frames))
 
 
 def _is_long(frames: Sequence[bytes]) -> bool:
-    return len(without_topic(frames)[0]) > _QUICK_JSON_BYTES
+    body = without_topic(frames)[0]
+    return len(body) > _QUICK_JSON_BYTES or body.count(b",") + body.count(b"[") + body.count(b"{") > _QUICK_VALUES
 
 
 class BulkyParser:
-    """Parses one message at a time, and calls `ring` after each. Its process starts when it is first needed."""
+    """Parses one message at a time, and calls `ring` after each.
+
+    Its process starts at once on a rig whose table is large even for four users, and otherwise when first needed.
+    """
 
     def __init__(self, rig: Rig, ring: Callable[[], None]) -> None:
         self._rig_facts, self._ring = (rig.geometry.enabled.shape, rig.tracking), ring
         self._jobs: SimpleQueue[tuple[Sequence[bytes], Future[Update | Result]] | None] = SimpleQueue()
         self._helper: subprocess.Popen[bytes] | None = None
         self._closed = False
+        if 2 * 4 * rig.geometry.enabled.size > _QUICK_VALUES:
+            with suppress(OSError):  # it is tried again, and reported, when a message needs it
+                self._started()
         self._thread = threading.Thread(target=self._serve, name="bulky messages", daemon=True)
         self._thread.start()
 
@@ -72,16 +81,11 @@ class BulkyParser:
         try:
             if self._closed:
                 raise EOFError
-            if self._helper is None or self._helper.poll() is not None:
-                self._dismiss()
-                command, paths = [sys.executable, "-P", "-m", __name__], {"PYTHONPATH": os.pathsep.join(sys.path)}
-                self._helper = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | paths
-                )
-            assert self._helper.stdin is not None and self._helper.stdout is not None
-            pickle.dump((frames, *self._rig_facts), self._helper.stdin, pickle.HIGHEST_PROTOCOL)
-            self._helper.stdin.flush()
-            answer: Update | Result | InputError = pickle.load(self._helper.stdout)
+            helper = self._started()
+            assert helper.stdin is not None and helper.stdout is not None
+            pickle.dump((frames, *self._rig_facts), helper.stdin, pickle.HIGHEST_PROTOCOL)
+            helper.stdin.flush()
+            answer: Update | Result | InputError = pickle.load(helper.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             self._dismiss()
             raise InputError(
@@ -91,6 +95,13 @@ class BulkyParser:
         if isinstance(answer, InputError):
             raise answer
         return answer
+
+    def _started(self) -> subprocess.Popen[bytes]:
+        if self._helper is None or self._helper.poll() is not None:
+            self._dismiss()
+            command, paths = [sys.executable, "-P", "-m", __name__], {"PYTHONPATH": os.pathsep.join(sys.path)}
+            self._helper = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, env=os.environ | paths)
+        return self._helper
 
     def _dismiss(self) -> None:
         helper, self._helper = self._helper, None

@@ -68,7 +68,7 @@ class Roster:
                 live += seen.interval_s > 0
             else:
                 phantoms += now_s - seen.heard_s <= self._timeout_s
-        return phantoms >= max(_LEAST, live / 2)
+        return phantoms >= max(_LEAST, live)
 
     def _note_birth(self, now_s: float) -> None:
         gap_s = now_s - self._birth_s

@@ -33,6 +33,8 @@ def plain_update(message: Message) -> Message:
     elif message.get("type") == "csi":
         _tidy_csi(plain)
     elif isinstance(values := message.get("values"), dict):
+        if len(values) > limits.MAX_RESULTS:
+            raise InputError(f"values: there are {len(values):,}. Send at most {limits.MAX_RESULTS} in one result.")
         known = {name: value for name, value in values.items() if not _is_blank(value)}
         plain["values"] = {name: int(value) if isinstance(value, bool) else value for name, value in known.items()}
     return plain
@@ -56,7 +58,7 @@ def place_users(message: Message, tracking: Tracking) -> list[int]:
     if not isinstance(users, list) or len(users) > limits.MAX_USERS:
         return []
     up = tracking.up[-1]
-    one, other = "xyz".replace(up, "")
+    one, other = [axis for axis in "xyz" if axis != up]
     for index, user in enumerate(users):
         if not isinstance(user, dict):
             continue
