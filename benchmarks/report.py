@@ -1,4 +1,4 @@
-"""`pinchloop report` on a long recording: its memory must not grow with the recording, and its page must stay small.
+"""`pinchloop report` on a long recording: its memory must not grow with the recording, and all that it writes must stay small.
 
 `python -m benchmarks.report 1000000` takes a million states, which is 20 minutes' worth.
 """
@@ -37,6 +37,8 @@ def record(path: Path, states: int) -> None:
             decision = {"target": slots, "method": "beam", "optimal": False, "timings": timings}
             errors = {"mse": 0.3 + 0.1 * math.sin(t_s), "mse_parked": 0.5, "mse_fixed_array": 1, "mse_source": "model"}
             running = {"t": 1.8e9 + t_s, "status": "running", "users": users, "actual": slots, "pinch_x_m": slots}
+            if n % 83 == 0:
+                recorder.note("result", t_s, {"type": "result", "values": {"mse": total_ms, "evm_db": -total_ms}})
             recorder.note("decision", t_s, decision | {"budget": 10**6})
             recorder.note("state", t_s, {**idle, **decision, **errors, **running})
 
@@ -61,8 +63,9 @@ def main(most_states: int = 250_000) -> None:
     with TemporaryDirectory() as folder:
         for states in (most_states // 10, most_states):
             cpu_s, memory_mb, page_mb, sheets_mb = measure(Path(folder), states)
-            print(f"{states:>10,} {cpu_s:>8.0f} {memory_mb:>11.0f} {page_mb:>9.2f} {sheets_mb:>8.0f}", flush=True)
+            print(f"{states:>10,} {cpu_s:>8.0f} {memory_mb:>11.0f} {page_mb:>9.2f} {sheets_mb:>8.1f}", flush=True)
             memory.append(memory_mb)
+    print(f"The longer report takes {page_mb + sheets_mb:.1f} MB in all (target: under 10).")
     print(f"Ten times the states take {memory[1] / memory[0]:.2f} times the memory (target: under 1.2).")
 
 

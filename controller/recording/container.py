@@ -47,12 +47,15 @@ class Container:
         about = _bytes(records.Metadata(name, metadata))
         self._metadata_index = _bytes(records.MetadataIndex(self._size, len(about), name))
         self._put(about)
-        self._pieces, self._chunk_size = [self._schemas, self._channels], len(self._schemas) + len(self._channels)
+        self._pieces += self._schemas, self._channels
+        self._chunk_size = len(self._schemas) + len(self._channels)
 
     def add(self, topic: str, time_ns: int, pieces: list[bytes]) -> None:
+        """It empties `pieces`, so that they can be freed one by one."""
         channel, size = self._ids[topic], _MESSAGE.size + sum(map(len, pieces))
         self._offsets[channel].append((time_ns, self._chunk_size))
         self._pieces += _MESSAGE.pack(Opcode.MESSAGE, size - _RECORD_HEAD, channel, 0, time_ns, time_ns), *pieces
+        pieces.clear()
         self._chunk_size += size
         self._counts[channel] += 1
         if self._chunk_size >= _CHUNK_BYTES:
@@ -99,13 +102,15 @@ class Container:
             self.flush()
 
     def _begin_chunk(self) -> None:
-        self._pieces, self._chunk_size = [], 0
+        self._pieces, self._chunk_size = deque[bytes](), 0
         self._offsets: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
 
     def _end_chunk(self) -> None:
         stream, stored, crc = self._compressor.compressobj(self._chunk_size), [], 0
-        for piece in self._pieces if self._chunk_size > 2 * _CHUNK_BYTES else [b"".join(self._pieces)]:
-            crc = zlib.crc32(piece, crc)
+        if self._chunk_size <= 2 * _CHUNK_BYTES:
+            self._pieces = deque([b"".join(self._pieces)])
+        while self._pieces:
+            crc = zlib.crc32(piece := self._pieces.popleft(), crc)
             stored.append(stream.compress(piece))
         stored.append(stream.flush())
         times_ns = [time_ns for entries in self._offsets.values() for time_ns, _ in entries]

@@ -50,6 +50,6 @@ def verify(
         print(f"{verdict.decisions:,} decisions up to {verdict.checked_s:.1f} s, and every event was read.")
         print(f"{verdict.compared:,} were made again with no difference. The rest cannot be compared here.")
     else:
-        print(f"{verdict.decisions:,} decisions over {verdict.checked_s:.1f} s, and no difference.")
+        print(f"{verdict.decisions:,} decisions up to {verdict.checked_s:.1f} s, and no difference.")
     if verdict.differences or verdict.dropped or verdict.damaged:
         raise typer.Exit(1)

@@ -21,9 +21,7 @@ from tests.pinchloop.dashboard.scripted import healthy_state, user
 
 def roll(folder, rig, speed_m_s=1.0):
     with closing(Recorder(folder / "run.mcap", rig, overwrite=False, live=False, roll_s=0.35)) as recorder:
-        replay = Replay(rig, walk(rig, 3, 1.5, speed_m_s, 1), recorder=recorder)
-        recorder.follow(replay.runner.loop)
-        summary = replay.run()
+        summary = Replay(rig, walk(rig, 3, 1.5, speed_m_s, 1), recorder=recorder).run()
     return summary, [folder / "run.mcap", *sorted(folder.glob("run.0*.mcap"))]
 
 
