@@ -59,6 +59,8 @@ class DecisionEvent(TypedDict):
 class AnswerEvent(TypedDict):
     """The loop took an answer of a lab's own policy."""
 
+    slots: Slots | None
+
 
 class TruthEvent(TypedDict):
     """A replay's true errors: means over the `span_s` from `t_s`. It may stand seconds late among the other events."""
@@ -95,6 +97,7 @@ TOPICS: dict[str, TypeAdapter[Any]] = {
     "positions": TypeAdapter(Positions),
     "csi": TypeAdapter(CsiEvent),
     "command": TypeAdapter(Command),
+    "hold": TypeAdapter(Command),
     "board": TypeAdapter(BoardEvent),
     "job": TypeAdapter(JobEvent),
     "answer": TypeAdapter(AnswerEvent),
@@ -152,7 +155,7 @@ def checked(topic: str, body: dict[str, Any], rig: Rig) -> Any:
     """An event as the loop met it. Raises ValueError if it is not what its topic holds."""
     if topic in ("positions", "csi", "table"):
         return update_of(body, rig)
-    if topic == "command":
+    if topic in ("command", "hold"):
         return COMMANDS.validate_python(body)
     if topic == "state":  # an older release's lacks the fields that came later
         return body

@@ -98,6 +98,10 @@ def _apply(topic: str, t_s: float, event: Any, loop: Loop, describer: Describer)
             return _accepted(topic, loop.update, event, t_s)
         case "command":
             return _accepted(topic, loop.command, event, t_s)
+        case "hold":
+            return _accepted(topic, loop.restore, event, t_s)
+        case "answer":
+            return _accepted(topic, lambda slots, _: loop.answer(slots), event["slots"], t_s)
         case "board":
             loop.board(event["board"], event["status"], t_s)
         case "job":

@@ -66,7 +66,7 @@ def rows(topic: str, event: Any, policy: str) -> Iterator[tuple[str, Row]]:
                 yield "results", {"policy": policy, "name": name, "value": value, **_sender(event)}
         case "command" if event["command"] == "mark":
             yield "marks", event
-        case "command":
+        case "command" | "hold":
             detail = json.dumps(event["slots"]) if event.get("slots") else event.get("name")
             yield "commands", {"command": event["command"], "detail": detail}
         case "truth":

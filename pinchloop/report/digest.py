@@ -20,7 +20,7 @@ from pinchloop.report.weights import Weights
 
 _LATEST_S = 1e10
 _LONGEST_HOLD_S = 0.5  # state comes ten times a second, so a longer silence is a gap, which no state speaks for
-_SOURCES = {"model": "positions", "mixed": "positions and CSI", "csi": "CSI"}
+_SOURCES = {"model": "positions", "mixed": "mixed", "csi": "CSI"}
 _VIRTUAL_FAULT = "cannot keep up, and may drop events"  # 1.0.0 wrote it into replays, which drop nothing
 
 MSE, PARKED, FIXED_ARRAY = range(3)
@@ -130,9 +130,10 @@ def digest(recording: Recording, sheets: Sheets) -> Run:
                 run.results.add(t_s, body["values"], run.policy)
             case "command" if body["command"] == "mark":
                 run.events.mark(t_s, body["label"])
-            case "command":
+            case "command" | "hold":
                 detail = [body["name"]] if body["command"] == "policy" else map(json.dumps, body.get("slots") or [])
-                run.events.add(t_s, topic, " ".join([body["command"], *detail]))
+                origin = ["(from an earlier run)"] * (topic == "hold")
+                run.events.add(t_s, "command", " ".join([body["command"], *detail, *origin]))
             case "rejected":
                 run.events.add(t_s, topic, body["reason"])
             case "gap":

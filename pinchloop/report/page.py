@@ -74,8 +74,8 @@ def _errors(run: Run) -> str:
     if (plot := plots.errors(run)) is None:
         return note("There were no users, so there is no MSE.")
     total_s = sum(run.source_s.values())
-    shares = ", ".join(f"from {name} {time_s / total_s:.0%} of the time" for name, time_s in run.source_s.items())
-    words = [f"Expected is what the controller published: {shares or 'nothing'}."]
+    shares = ", ".join(f"{name} {time_s / total_s:.0%}" for name, time_s in run.source_s.items())
+    words = [f"Expected is what the controller published. Its sources, by time: {shares or 'none'}."]
     if run.truth:
         words.insert(0, "True is the emulator's own score, which the controller never sees.")
     elif "mse" not in run.results.means:
@@ -126,12 +126,17 @@ def _weights(run: Run) -> str:
     if (plot := plots.weights(run)) is None:
         return ""
     rows = (
-        [name, number(100 * user.followed.value), number(user.size.value), number(user.offset_hz.value)]
+        [
+            name,
+            f"{user.followed.value:.1%}" if user.followed.weight else "–",
+            number(user.size.value),
+            number(user.offset_hz.value),
+        ]
         for name, user in run.weights.users.items()
     )
     return (
         picture(plot)
-        + table("weights", ["User", "Followed, %", "Mean size", "Offset, Hz"], rows)
+        + table("weights", ["User", "Followed", "Mean size", "Offset, Hz"], rows)
         + note("A user is followed while its phase can be predicted well enough to weight it.")
     )
 

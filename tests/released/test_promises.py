@@ -1,5 +1,6 @@
 """Programs written against a release keep working, and the files that it wrote open whole."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -7,11 +8,17 @@ import pytest
 import pinchloop
 from pinchloop.controller.recording import Recording, read_updates
 from tests.released.surface import facts
-from tests.support import cli, cli_json
+from tests.support import command
 
 V1 = Path(__file__).parent / "v1_0_0"
 # Each recording's events, updates and decisions, as 1.0.0 counted them.
 RECORDINGS = {"mixed": (150, 11, 22), "receiver": (648, 211, 178), "surveyed": (189, 50, 53), "grbl": (276, 71, 46)}
+
+
+def answer_of(*args):
+    ended = command(*args, "--json")
+    assert ended.status == 0, ended.stderr
+    return json.loads(ended.stdout)
 
 
 def test_every_released_name_signature_flag_and_field_remains():
@@ -39,11 +46,12 @@ def test_recordings_open_whole_and_verify(name):
     recording = Recording(path)
     assert recording.rig.model_dump() == pinchloop.Rig.load(V1 / f"{name}.toml").model_dump()
     assert (len(list(recording.events())), len(list(read_updates(path))), recording.cut) == (events, updates, False)
-    assert cli_json("verify", path, "--json")["decisions"] == decisions
+    assert answer_of("verify", path)["decisions"] == decisions
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
-def test_recordings_replay_and_report(name, tmp_path):
-    summary = cli_json("replay", V1 / f"{name}.mcap", "--json")
+def test_recordings_replay_report_and_export(name, tmp_path):
+    summary = answer_of("replay", V1 / f"{name}.mcap")
     assert 0 < summary["mse"] < summary["mse_zero"]
-    assert cli("report", V1 / f"{name}.mcap", "--out", tmp_path / "run.html").returncode == 0
+    assert command("report", V1 / f"{name}.mcap", "--out", tmp_path / "run.html").status == 0
+    assert command("export", V1 / f"{name}.mcap", "--out", tmp_path / "run.npz").status == 0

@@ -18,7 +18,7 @@ from pinchloop.controller.recording.schemas import schema
 from pinchloop.controller.recording.verify import verify
 from pinchloop.sim.replay.engine import Replay
 from pinchloop.sim.world.walkers import walk
-from tests.support import cli, wait_for
+from tests.support import ROOT, cli, command, wait_for
 
 USERS = np.array([(3.1, -2.0), (11.7, 4.2), (19.4, 0.3)])
 
@@ -107,12 +107,12 @@ def test_a_changed_decision_of_another_origin_is_counted_but_not_compared(record
     assert verdict.decisions == whole.decisions == whole.compared
     assert verdict.why == [f"its {key} was other, and this is {origin.origin()[key]}"]
     if key == "code":
-        result = cli("verify", forged)
-        assert (result.returncode, "cannot be compared: its code" in result.stderr) == (0, True)
+        result = command("verify", forged)
+        assert (result.status, "cannot be compared: its code" in result.stderr) == (0, True)
         data = bytearray(forged.read_bytes())
         data[data.rindex(b"zstd", 0, len(data) // 2) + 100] ^= 0xFF
         forged.write_bytes(data)
-        assert cli("verify", forged).returncode == 1
+        assert command("verify", forged).status == 1
 
 
 @pytest.mark.parametrize("survey", [{}, {"y_m": [1, 2]}, {"slot_x_m": [1, 2]}, {"slot_x_m": [[1, 2], [3]]}])
@@ -149,11 +149,22 @@ def test_the_rig_to_run_names_none_of_the_recordings_code(tmp_path, policy):
     assert "mine" not in Recording(path).rig_to_run("beam").model_dump_json()
 
 
+def test_a_labs_own_policy_verifies_reports_and_exports_without_its_code(tmp_path):
+    (code := tmp_path / "mine.py").write_text("def choose(view):\n    return abs(view.table[:, :, 0]).argmax(1)\n")
+    path, trace = tmp_path / "run.mcap", ROOT / "tests/released/v1_0_0/clean.csv"
+    assert command("replay", trace, "--policy", f"{code}:choose", "--record", path).status == 0
+    code.write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    verdict = verify(Recording(path))
+    assert (verdict.first, verdict.comparable) == (None, True) and verdict.compared > 5
+    assert [command(name, path).status for name in ("report", "export", "replay")] == [0, 0, 2]
+    assert not (tmp_path / "ran").exists()
+
+
 def test_verify_names_the_first_field_that_differs(recorded, tmp_path):
     decision, slot = forge(recorded, forged := tmp_path / "forged.mcap")
-    result = cli("verify", forged, "--json")
+    result = command("verify", forged, "--json")
     verdict = json.loads(result.stdout)
-    assert (result.returncode, verdict["differences"]) == (1, 1)
+    assert (result.status, verdict["differences"]) == (1, 1)
     assert verdict["first"] == {
         "t_s": decision.t_s,
         "field": "decision.target.2",
@@ -184,7 +195,7 @@ def test_verify_passes_a_cut_file_but_not_a_damaged_one(recorded, tmp_path):
     middle = chunk.chunk_start_offset + chunk.chunk_length // 2
     for spoilt, status in ((data[:middle], 0), (data[:middle] + bytes([~data[middle] & 255]) + data[middle + 1 :], 1)):
         path.write_bytes(spoilt)
-        assert cli("verify", path).returncode == status
+        assert command("verify", path).status == status
 
 
 def test_a_killed_daemon_leaves_a_recording_that_verifies_and_replays(rig_file, start_daemon, tmp_path):
@@ -199,11 +210,11 @@ def test_a_killed_daemon_leaves_a_recording_that_verifies_and_replays(rig_file, 
 
     updates = wait_for(recorded_some_of_everything)
     daemon.end(signal.SIGKILL)
-    verdict = json.loads(cli("verify", path, "--json").stdout)
+    verdict = json.loads(command("verify", path, "--json").stdout)
     assert (verdict["differences"], verdict["cut"], verdict["decisions"] > 0) == (0, True, True)
     assert len(list(read_updates(path))) >= updates
     assert Recording(path).rig.network.keys is None
-    assert json.loads(cli("replay", path, "--policy", "cas", "--json").stdout)["moves"] > 0
+    assert json.loads(command("replay", path, "--policy", "cas", "--json").stdout)["moves"] > 0
     kept = path.read_bytes()
     assert (cli("run", rig, "--record", path).returncode, path.read_bytes()) == (2, kept)
 

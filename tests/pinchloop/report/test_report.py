@@ -9,6 +9,7 @@ from pinchloop.commands.report import report as command
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.recording import Recorder
 from pinchloop.report import sheets
+from pinchloop.report.canvas import Plot
 from pinchloop.sim.replay.engine import replay
 from pinchloop.sim.world.walkers import walk
 from tests.browser import PHONE, chromium, scrolls_sideways, tab
@@ -40,6 +41,12 @@ def record(tmp_path):
     return write
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of words and figures: drawing is what takes the time."""
+    monkeypatch.setattr(Plot, "for_page", lambda *_: b"")
+
+
 def report(*paths, **options):
     command(list(paths), **options)
 
@@ -58,6 +65,7 @@ def sheet(path, name):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_figures_weigh_time_and_sheets_hold_every_row(record):
     moved = {"target": [0, 0, 19, 27], "actual": [None, None, 19, 27], "pinch_x_m": [1.5, None, 19, 27]}
     jam = {"problems": ["Jammed."], "status": "degraded"}
@@ -80,7 +88,7 @@ def test_figures_weigh_time_and_sheets_hold_every_row(record):
         "Missed deadlines": "1",
         "Faults": "1",
     }
-    assert "positions 75% of the time, from CSI 25%" in page and "2027-01-15 08:00:00 UTC" in page
+    assert "positions 75%, CSI 25%" in page and "2027-01-15 08:00:00 UTC" in page
     assert re.search(r"<td>total</td><td>0\.50\d</td><td>7\.000</td><td>7\.000</td>", page)
     states = sheet(path, "states")
     assert len(states) == 3011 and len(sheet(path, "users")) == 3010
@@ -118,6 +126,7 @@ def test_a_replays_report_leads_with_its_truth_and_claims_no_latency(tmp_path, c
     assert len(decisions) == summary.decisions and {row["total_ms"] for row in decisions} == {""}
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_old_replay_has_no_truth_to_lead_with_and_no_fault_of_virtual_time(record):
     behind = "Writing run.mcap cannot keep up, and may drop events. Send less, or use a faster disk."
     page = page_of(record([state(t_s, t=t_s, problems=[behind]) for t_s in (0, 0.1)]))
@@ -148,10 +157,13 @@ def test_weights_and_who_was_followed_are_weighed_by_time(record):
 
     events = steered(0, True), steered(0.1, False), steered(0.4, False)
     page = page_of(record(events, Rig(radio={"transmitters": "steered"})))
-    assert "<td>a</td><td>100</td><td>0.500</td><td>-41.5</td>" in page and "<td>b</td><td>25.0</td><td>–</td>" in page
+    assert (
+        "<td>a</td><td>100.0%</td><td>0.500</td><td>-41.5</td>" in page and "<td>b</td><td>25.0%</td><td>–</td>" in page
+    )
     assert figures(page)["Users followed"] == "62.5%"
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_recordings_are_compared_like_with_like_and_plots_are_saved(record, tmp_path, caplog):
     name = "$\\frac{$ 名"
     paths = [record([state(0), measured(0.1, **{name: n}), state(0.2)], name=f"={n}.mcap") for n in (1, 2)]
@@ -165,6 +177,7 @@ def test_recordings_are_compared_like_with_like_and_plots_are_saved(record, tmp_
     assert "cannot rank them" in caplog.text and "waveguides.count" in caplog.text
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_long_recordings_sheets_are_thinned_evenly_unless_all_rows_are_asked_for(record, monkeypatch):
     monkeypatch.setattr(sheets, "_MOST_BYTES", 20_000)
     path = record([state(n / 100, seq=n) for n in range(1000)])
@@ -195,6 +208,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(record):
         assert page.evaluate("Math.max(...[...document.images].map(image => image.width))") < PHONE["width"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_flood_of_bad_messages_hides_no_fault_and_a_gap_counts_for_nothing(record):
     flood = (("rejected", 0.1, {"reason": f"user {n} is listed twice"}) for n in range(5000))
     after = state(100, mse=1.25, failed_slots=[[1, 5]]), state(100.5, mse=1.25, failed_slots=[[1, 5]])
@@ -205,6 +219,7 @@ def test_a_flood_of_bad_messages_hides_no_fault_and_a_gap_counts_for_nothing(rec
     assert figures(page)["Expected MSE"] == "0.750"
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_cut_recording_is_reported_as_far_as_it_goes(record, caplog):
     path = record([state(0), state(0.1)])
     path.write_bytes(path.read_bytes()[:-200])
@@ -219,6 +234,7 @@ def test_the_smallest_runs_have_a_report(record, count):
     assert "no decisions" in page and figures(page)["Expected MSE"] == "–"
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_nothing_is_overwritten_unasked_or_by_a_report_that_fails(record, tmp_path):
     path, mine = record([state(0)]), tmp_path / "run.users.csv"
     mine.write_text("mine")
