@@ -1,4 +1,4 @@
-"""`pinchloop report` on a long recording: its memory must not grow with the recording, and all that it writes must stay small.
+"""`pinchloop report` on a long recording: its memory must not grow, and all that it writes must stay small.
 
 `python -m benchmarks.report 1000000` takes a million states, which is 20 minutes' worth.
 """

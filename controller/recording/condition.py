@@ -81,8 +81,11 @@ def restore(data: bytes, rig: Rig) -> Loop:
             case "fields", name, items:
                 made.append(tuple.__new__(_class(name), map(value, items)))
             case "object", name:
-                made.append(object.__new__(_class(name)))
-            case "attributes", number, attributes:
+                kind = _class(name)
+                made.append(dict.__new__(kind) if issubclass(kind, dict) else object.__new__(kind))
+            case "attributes", number, attributes, items:
+                if items is not None:
+                    dict.update(made[number], value(items))
                 for name, item in attributes.items():
                     object.__setattr__(made[number], name, value(item))
                 made.append(made[number])
@@ -129,7 +132,7 @@ class _Copier:
         if isinstance(item, np.generic):
             return self._add("scalar", self.value(np.asarray(item)))
         name = f"{kind.__module__}:{kind.__name__}"
-        if not name.startswith(_OURS) or isinstance(item, (dict, list, set, deque)):
+        if not name.startswith(_OURS) or isinstance(item, (list, set, deque)):
             raise TypeError(f"it held a {kind.__name__}")
         if isinstance(item, Enum):
             return self._add("enum", name, item.name)
@@ -139,7 +142,8 @@ class _Copier:
         self._numbers[id(item)] = number, item  # before its attributes, which may lead back to it
         slots = [slot for base in kind.__mro__ for slot in getattr(base, "__slots__", ()) if hasattr(item, slot)]
         names = [*slots, *getattr(item, "__dict__", ())]
-        self._add("attributes", number, {name: self.value(getattr(item, name)) for name in names})
+        attributes = {name: self.value(getattr(item, name)) for name in names}
+        self._add("attributes", number, attributes, self.value(dict(item)) if isinstance(item, dict) else None)
         return number
 
     def _array(self, array: Any) -> int:
