@@ -9,7 +9,7 @@ HIDE = """
 import os, re, select, signal, socket, sys, time
 
 # These choose by the platform's name, and have a Windows half of their own.
-import asyncio, multiprocessing.connection, numba, serial, zmq
+import asyncio, multiprocessing.connection, numba, platformdirs, serial, zmq
 
 for name in "fcntl grp pty pwd readline resource syslog termios tty".split():
     sys.modules[name] = None
