@@ -1,14 +1,16 @@
 """The users' transmitters, the receiver, and a meter for the error of its sum.
 
-A frame is 20 bursts. A burst is 64 pairs of samples: a pilot, then a value. In the first burst the pilots are
+A frame is 10 bursts. A burst is 64 pairs of samples: a pilot, then a value. In the first burst the pilots are
 unweighted and the values are silent, which gives the daemon its CSI and the noise. In the others both are weighted, so
 the pilots show the receiver the very channel that the values took.
 """
 
+from collections import deque
+
 import numpy as np
 from link import FRAME_S, FrameBlock, read_rig
 
-BURSTS, PAIRS = 20, 64
+BURSTS, PAIRS = 10, 64
 SAMPLES, VALUES = BURSTS * PAIRS * 2, (BURSTS - 1) * PAIRS
 SAMPLE_S = np.arange(SAMPLES) * FRAME_S / SAMPLES
 """Each sample's time within its frame."""
@@ -80,17 +82,27 @@ class Meter(FrameBlock):
 
     def __init__(self, rig="rig.toml", start_s=0.0):
         super().__init__(rig, start_s, [(np.complex64, VALUES)] * 2, [])
-        self._measured, self._expected = [], []
+        self._errors = deque(maxlen=_LINE_FRAMES)  # each frame's measured MSE, and state's
+        self._running, self._running_frames = np.zeros(2), 0
 
     def frame(self, n, inputs, state):
-        frames = n - self.first + 1
-        self._measured = [*self._measured[-_LINE_FRAMES + 1 :], float(np.mean(np.abs(inputs[0] - inputs[1]) ** 2))]
-        if state["mse"] is not None:
-            self._expected.append(state["mse"])
+        frames, measured = n - self.first + 1, float(np.mean(np.abs(inputs[0] - inputs[1]) ** 2))
+        self._errors.append((measured, np.nan if state["mse"] is None else state["mse"]))
+        if state["status"] == "running":
+            self._running += self._errors[-1]
+            self._running_frames += 1
         if frames % _RESULT_FRAMES == 0:
-            self.send({"type": "result", "values": {"mse": np.mean(self._measured[-_RESULT_FRAMES:])}})
+            self.send({"type": "result", "values": {"mse": np.array(self._errors)[-_RESULT_FRAMES:, 0].mean()}})
         if frames % _LINE_FRAMES == 0:
-            figures = f"MSE {np.mean(self._measured):.4f}, state's {np.mean(self._expected):.4f}"
-            print(f"{frames * FRAME_S:3.0f} s: {figures}, {state['status']} in slots {state['actual']}", flush=True)
-            self._expected.clear()
+            where = f"{state['status']} in slots {state['actual']}"
+            print(f"{frames * FRAME_S:3.0f} s: {_figures(*np.nanmean(self._errors, axis=0))}, {where}", flush=True)
         return []
+
+    def stop(self):
+        if self._running_frames:
+            print(f"Outside soundings: {_figures(*self._running / self._running_frames)}", flush=True)
+        return True
+
+
+def _figures(measured, expected):
+    return f"MSE {measured:.4f}, state's {expected:.4f}"
