@@ -1,9 +1,13 @@
 """Places a sender's time stamps on our own clock, and notices updates that others have overtaken."""
 
+import math
+
 _MAX_DRIFT = 1e-3  # seconds per second, far above any crystal's
 _MAX_DELAY_S = 1.0  # a longer one means that the sender's clock has paused, or runs slow
 _STEP_AFTER_S = 0.25
 _STEP_AFTER_STAMPS = 3
+_PROMPT_S = 0.02
+_SLOW_LASTS_S = 5.0
 _MOST_SOURCES = 256
 _SAME_CLOCK_S = 0.05
 
@@ -11,12 +15,17 @@ _SAME_CLOCK_S = 0.05
 class SenderClock:
     """The offset between the clocks is taken from the quickest recent message, so each message's extra delay shows."""
 
-    __slots__ = ("_behind", "_heard_s", "_newest", "_offset_s")
+    __slots__ = ("_behind", "_heard_s", "_newest", "_offset_s", "_prompt_s", "_slow_s")
 
     def __init__(self) -> None:
         self._newest: float | None = None
         self._offset_s = self._heard_s = 0.0
         self._behind = 0
+        self._prompt_s = self._slow_s = -math.inf
+
+    def keeps_time(self, now_s: float) -> bool:
+        """False for a while after every message of some tenths of a second was late, as a slow simulator's are."""
+        return now_s - self._slow_s > _SLOW_LASTS_S
 
     def local(self, stamp: float | None, seq: int | None, now_s: float) -> float | None:
         """When a message was measured, on our clock; None if a newer one came first. With no stamp, `seq` orders."""
@@ -34,6 +43,10 @@ class SenderClock:
             if newest is None or not 0 < delay_s < _MAX_DELAY_S:
                 delay_s = 0.0
             self._offset_s = now_s - stamp - delay_s
+            if delay_s < _PROMPT_S:
+                self._prompt_s = now_s
+            elif now_s - self._prompt_s > _STEP_AFTER_S:
+                self._slow_s = now_s
         self._newest, self._heard_s, self._behind = order, now_s, 0
         return now_s - delay_s
 

@@ -100,7 +100,7 @@ class Autopilot:
             self.sounding.hear(now_s)
         rows = [m for m, slot in enumerate(update.slots or ()) if slot is not None]
         if self.policy.smooth or self.sounding.active or self.steering:  # the paper's policies take a row as it comes
-            rows = [m for m in rows if not pinches.was_moving(m, taken_s)]
+            rows = [m for m in rows if not pinches.was_moving(m, taken_s if clock.keeps_time(now_s) else now_s)]
         packet = users.measure(update, rows, now_s)
         if self.steering is not None:
             self.steering.hear(packet, self._stamp(update, now_s), now_s)

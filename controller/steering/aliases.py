@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pinchloop.controller.belief.estimates import SIGMA, VX, VY
+from pinchloop.controller.belief.estimates import SIGMA, STEADY, VX, VY
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.kernels.jit import inline, subroutine
 from pinchloop.controller.kernels.lanes import abs2
@@ -23,7 +23,6 @@ _HEADINGS = 6
 _LOYALTY = 3.0  # what other aliases must save
 _MEMORY_S = 2.0
 _FIRST_GUESS_S = 0.002
-_STILL = 0.03
 _LEAST_TREND = 0.002
 
 
@@ -46,11 +45,9 @@ def learn_offset(radio: np.void, own: Tracks, view: FloatArray, t_s: float, comm
             weight = 1 / (own[m]["rr"] + _MODEL_RAD_S**2)
             total += cis((own[m]["rate_rad_s"] - _doppler(own[m], view[VX], view[VY])) * period_s) * weight
             weights, count = weights + weight, count + 1
-    if not count:
+    if not count or (view[SIGMA] < 0 and not view[STEADY]):  # with no velocity known, only a user at rest shows it
         return
     scatter = -math.log(max(abs2(total) / weights**2, 1e-9)) / (_MODEL_RAD_S * period_s) ** 2
-    if view[SIGMA] < 0 and scatter > _STILL:  # with no velocity to take out, only a user at rest shows it
-        return
     evidence_s = period_s / (1 + scatter * scatter) ** 2 * (1.0 if count > 2 else 0.1)
     radio["offset_s"] = min(radio["offset_s"] + evidence_s, _MEMORY_S)
     span = 2 * math.pi / period_s

@@ -63,10 +63,14 @@ def expect(
                 from_model += not math.isnan(x_m[m])
             gain[m, k] *= radio["weight"] if radio["weight"] != 0 else 1 + 0j
     total, blocks, seed = 0.0, sample_blocks(_SAMPLES, count, users), int(now_s * 1e6) % 2**31
-    row, basis = lanes[0], lanes[1:]
+    row, basis, period_s = lanes[0], lanes[1:], 0.0
+    for k in range(users):
+        period_s = max(period_s, radios[k]["period_s"])
+    # How far an instant lies from the window's middle. Where packets are lost, some windows last much longer.
+    age_s = math.sqrt(window_s**2 / 12 + 0.3 * window_s * max(window_s - period_s, 0.0))
     for block in range(blocks):
         clear(basis)
-        off_s = draw(normals, seed, 0, block) * (window_s / math.sqrt(12))
+        off_s = draw(normals, seed, 0, block) * age_s
         for m in range(count):
             for k in range(users):
                 turned = off_s * errors[m, k, _RATE] + draw(normals, seed, 1 + k, block) * errors[m, k, _SHARED]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pinchloop.controller.belief.estimates import SIGMA, X, Y
+from pinchloop.controller.belief.estimates import SIGMA, STEADY, X, Y
 from pinchloop.controller.belief.model import GUIDE_Y, WAVELENGTH, distance_m
 from pinchloop.controller.belief.records import Records
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
@@ -27,7 +27,8 @@ from pinchloop.controller.steering.tracks import (
 )
 
 _LEAST_NOISE = 1e-3
-_FRESH_RAD_S, _UNKNOWN_RAD_S = 40.0, 400.0  # a new entry's rate errs by this, with a known velocity and without
+# By how much a new entry's rate errs: for a user at rest, with a known velocity, and with none.
+_STILL_RAD_S, _FRESH_RAD_S, _UNKNOWN_RAD_S = 8.0, 40.0, 400.0
 _SWERVE = 12.0  # so many variances of surprise, beyond what the entries share, are a change of course
 _LOST_GAPS = 8
 
@@ -56,7 +57,7 @@ def follow(
             m, slot = divmod(cells[n], slot_x_m.shape[1])
             _aim(own[m], view, guides[m], slot_x_m[m, slot])
             noise = max(records[k]["noise"], _LEAST_NOISE)
-            _meet(own[m], radio, cells[n], gains[u, n] * records[k]["amplitude"], noise, t_s, view[SIGMA] >= 0)
+            _meet(own[m], radio, cells[n], gains[u, n] * records[k]["amplitude"], noise, t_s, view)
         _correct(radio, own, t_s)
         if radio["period_s"]:
             learn_offset(radio, own, view, t_s, common_rad_s)
@@ -73,7 +74,8 @@ def _keep_time(radio: np.void, own: Tracks, t_s: float, now_s: float, common_rad
         for m in range(len(own)):
             own[m]["count"] = 0
     elif gap_s > 1e-6:
-        radio["interval_s"] += 0.05 * (min(gap_s, 4 * interval_s) - interval_s) if interval_s else gap_s
+        held_s = min(gap_s, 4 * interval_s)
+        radio["interval_s"] += 0.03 * (held_s - interval_s) * held_s / interval_s if interval_s else gap_s
         period_s = radio["period_s"]
         radio["period_s"] += (0.2 if gap_s < 1.5 * period_s else 0.002) * (gap_s - period_s) if period_s else gap_s
     radio["t_s"], radio["heard_s"] = t_s, now_s
@@ -86,7 +88,7 @@ def _aim(track: np.void, view: FloatArray, guide: FloatArray, x_m: float) -> Non
 
 
 @subroutine
-def _meet(track: np.void, radio: np.void, cell: int, gain: complex, noise: float, t_s: float, placed: bool) -> None:
+def _meet(track: np.void, radio: np.void, cell: int, gain: complex, noise: float, t_s: float, view: FloatArray) -> None:
     """Predict up to a measurement, and note its surprise. Or begin with it."""
     gap_s, level = t_s - track["t_s"], math.sqrt(abs2(gain))
     track["noise_rad2"] = min(noise / (2 * level**2 + 1e-300), 10.0)
@@ -105,12 +107,9 @@ def _meet(track: np.void, radio: np.void, cell: int, gain: complex, noise: float
         track["cell"], track["count"], track["level"], track["phase_rad"] = cell, 1, level, angle(gain)
         track["rate_rad_s"] = radio["offset_rad_s"] + doppler[0] * velocity[0] + doppler[1] * velocity[1]
         track["levels"][0] = track["levels"][1] = level
-        known = placed and radio["offset_s"] > 0.1
-        track["pp"], track["pr"], track["rr"] = (
-            track["noise_rad2"],
-            0.0,
-            (_FRESH_RAD_S if known else _UNKNOWN_RAD_S) ** 2,
-        )
+        error_rad_s = _STILL_RAD_S if view[STEADY] else _FRESH_RAD_S if view[SIGMA] >= 0 else _UNKNOWN_RAD_S
+        track["pp"], track["pr"] = track["noise_rad2"], 0.0
+        track["rr"] = (error_rad_s if radio["offset_s"] > 0.05 else _UNKNOWN_RAD_S) ** 2
     else:  # a repeat
         track["surprise_rad"], gap_s = 0.0, track["gap_s"]
     track["t_s"], track["gap_s"] = t_s, gap_s

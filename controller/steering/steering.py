@@ -8,8 +8,9 @@ from pinchloop.controller.belief.estimates import COLUMNS
 from pinchloop.controller.belief.forecast import Forecast, source_of
 from pinchloop.controller.belief.sampling import NORMALS
 from pinchloop.controller.belief.users import Packet, Users
+from pinchloop.controller.config.rig import Transmitters
 from pinchloop.controller.inputs.errors import printable
-from pinchloop.controller.kernels.arrays import FloatArray, IntArray
+from pinchloop.controller.kernels.arrays import BoolArray, FloatArray, IntArray
 from pinchloop.controller.messages.state import Slots, Transmit
 from pinchloop.controller.motion.pinches import Pinches
 from pinchloop.controller.steering.expectation import expect
@@ -23,6 +24,7 @@ _SILENT_S, _SILENT_GAPS = 0.1, 5
 _PATIENCE_S = 1.0
 _ALIAS_TURNS = 0.42  # from one packet to the next
 _REVIEW_S = 0.05
+_RETHINK_S = 0.3  # longer than a move leaves the phases in doubt
 _FIRST_INTERVAL_S = 0.005
 
 
@@ -37,6 +39,8 @@ class Steering:
         self._cells = [-1] * count  # where each waveguide was last measured
         self._t_s, self._heard_s, self._reviewed_s = 0.0, -math.inf, -math.inf
         self._common_rad_s, self._window_s = 0.0, _FIRST_INTERVAL_S
+        self._gap_s = 0.0  # the longest recent one on our clock, which a simulated receiver's may not keep up with
+        self._content_s = 0.0  # when the objective last suited the users
         self._due, self._stamped = False, True
         self._transmit: Transmit | None = None
         self._lost_s: dict[int, float] = {}  # since when each user has not been followed
@@ -51,6 +55,8 @@ class Steering:
     def hear(self, packet: Packet | None, t_s: float | None, now_s: float) -> None:
         """packet: None if no row of the CSI counts; t_s: its stamp"""
         self._seat()
+        if self._heard_s > -math.inf:
+            self._gap_s = max(min(now_s - self._heard_s, _PATIENCE_S / _SILENT_GAPS), 0.9 * self._gap_s)
         self._stamped, self._due, self._heard_s = t_s is not None, True, now_s
         self._t_s = float(now_s if t_s is None else t_s)
         if packet is None:
@@ -92,8 +98,12 @@ class Steering:
         mse, weights_mse, *counts = expect(*known, users.smooth, self._delay_s, self._window_s, NORMALS, weights, views)
         return Forecast(mse, weights, weights_mse, source_of(*counts), views)
 
+    @property
+    def _silence_s(self) -> float:
+        return max(_SILENT_S, _SILENT_GAPS * max(self._window_s, self._gap_s))
+
     def _silent(self, now_s: float) -> bool:
-        return now_s - self._heard_s > max(_SILENT_S, _SILENT_GAPS * self._window_s)
+        return now_s - self._heard_s > self._silence_s
 
     def _staying(self, target: Slots, now_s: float) -> list[int]:
         """The measured cells, less those that their pinch is leaving."""
@@ -133,13 +143,15 @@ class Steering:
 
     def _review(self, now_s: float) -> None:
         self._reviewed_s, radios = now_s, self._radios
-        heard = now_s - radios["heard_s"] <= max(_SILENT_S, _SILENT_GAPS * self._window_s) + _REVIEW_S
+        heard = now_s - radios["heard_s"] <= self._silence_s + _REVIEW_S
         self.followed = (heard & (radios["doubt_rad2"] < _FOLLOWED_RAD2)).tolist()
         each = zip(self._present, self.followed, strict=True)
         self._lost_s = {arrival: self._lost_s.get(arrival, now_s) for arrival, followed in each if not followed}
         lost = np.array([now_s - self._lost_s.get(arrival, now_s) >= _PATIENCE_S for arrival in self._present], bool)
         steerable = ~lost & (radios["doubt_rad2"] < _STEERABLE_RAD2)
-        self._users.objective = "steered" if 2 * steerable.sum() >= len(steerable) else "free"
+        fitting: Transmitters = "steered" if 2 * steerable.sum() >= len(steerable) else "free"
+        if fitting == self._users.objective or now_s - self._content_s > _RETHINK_S:
+            self._users.objective, self._content_s = fitting, now_s
         self.problems = []
         if (lost & ~heard).any():
             self.problems.append(
@@ -165,7 +177,7 @@ class Steering:
         if not self._stamped and not self._silent(now_s):
             self.problems.append('CSI has no "t", so users cannot tell when their weights apply. Stamp each packet.')
 
-    def _names(self, which: np.ndarray) -> str:
+    def _names(self, which: BoolArray) -> str:
         names = [f'"{printable(name, 20)}"' for name, chosen in zip(self._users.ids(), which, strict=True) if chosen]
         more = f" and {len(names) - 4} more" if len(names) > 4 else ""
         return f"user{'s' * (len(names) > 1)} {', '.join(names[:4])}{more}"

@@ -33,7 +33,7 @@ RADIO = np.dtype(
     [
         ("heard_s", "f8"),  # on our clock
         ("t_s", "f8"),  # on the receiver's
-        ("interval_s", "f8"),  # between packets, on average
+        ("interval_s", "f8"),  # between packets, on average over time, so that long gaps count more
         ("period_s", "f8"),  # the same if none were lost
         ("offset_rad_s", "f8"),
         ("offset_s", "f8"),  # how much evidence there is for it

@@ -77,7 +77,7 @@ def weigh(
         if abs2(weights[k]):
             # Power is given up only for a phase that will be right: unweighted is the best that a blind user can do.
             size = abs2(weights[k]) ** (0.5 * max(1 - doubt_rad2 / _POWERLESS_RAD2, 0.0))
-            weight = unit(weights[k] * phase if abs2(phase) else weights[k]) * min(size, 1 - 1e-12)
+            weight = unit(weights[k] * phase if abs2(phase) else weights[k]) * min(size, 1 - 1e-9)
             radio["turn_rad_s"] = angle(turns[k] * unit(turn)) / spacing_s - known[k, _RATE]
             radio["jump_rad"] = max(math.sqrt(abs2(weight - before[k]) / abs2(weight)), 0.8 * radio["jump_rad"])
             radio["doubt_rad2"] += (min(doubt_rad2, _BLIND_RAD2) - radio["doubt_rad2"]) * min(window_s / _MEMORY_S, 0.5)

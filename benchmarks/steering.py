@@ -1,0 +1,79 @@
+"""True MSE with real radios, in replays: steered walkers beside baselines with the same feedback, and still users.
+
+`python -m benchmarks.steering SEED WALKS` draws other walks, or more of them.
+"""
+
+import sys
+from concurrent.futures import Executor, ProcessPoolExecutor
+from typing import Any
+
+from benchmarks.policies import SCENARIOS, fresh_walks, share, still_users, timed_replay, warm
+from pinchloop.controller.config.rig import Rig
+from pinchloop.sim.replay.engine import Summary
+from pinchloop.sim.traces import Trace, read_trace
+from pinchloop.sim.world.radio import fixed_array_rig
+
+SPEEDS_M_S = [0.3, 0.6, 0.9, 1.2]
+RADIOS: dict[str, Any] = {
+    "radio": {"transmitters": "steered"},
+    "emulator": {"receiver": "active", "offset_hz": 20, "phase_drift": 0.3},
+}
+STEERED = Rig(**RADIOS)
+PARKED = STEERED.replace(control={"policy": "parked"})
+STILL = {"locked": {"common_offset_hz": 3}, "free": {"phase_drift": 3}}
+ROOMS = {"": {}, ", no tracker": {"tracker_hz": 0}, ", 8 scatterers": {"scattered_paths": 8}}
+
+
+def replays(pool: Executor, rig: Rig, traces: list[Trace], seed: int) -> tuple[list[Summary], float]:
+    """Every rig meets the same oscillators on a trace. Also returns how many times real time they ran at."""
+    rigs = [rig.replace(emulator={"seed": 1000 * seed + index}) for index in range(len(traces))]
+    summaries, cpu_s = zip(*pool.map(timed_replay, rigs, traces), strict=True)
+    return list(summaries), sum(trace.duration_s for trace in traces) / sum(cpu_s)
+
+
+def column(summaries: list[Summary], field: str) -> list[float]:
+    return [getattr(summary, field) for summary in summaries]
+
+
+def compare(pool: Executor, name: str, rigs: dict[str, Rig], traces: list[Trace], seed: int) -> None:
+    """The first rig's parked pinches are the yardstick for all."""
+    parked: list[float] = []
+    for label, rig in rigs.items():
+        done, speed = replays(pool, rig, traces, seed)
+        mse, parked = column(done, "mse"), parked or column(done, "mse_parked")
+        moves = 60 * sum(column(done, "moves")) / sum(column(done, "duration_s"))
+        print(
+            f"{name:<16} {label:<22} {sum(mse) / len(mse):>6.3f} {share(mse, parked):>16}",
+            f"{sum(column(done, 'mse_predicted')) / sum(mse):>9.2f} {moves:>9.0f} {speed:>6.1f}",
+            flush=True,
+        )
+
+
+def main(seed: int = 1, walks: int = 24) -> None:
+    warm()
+    print("Targets, of unweighted parked: 4 walkers 0.10, 8 walkers 0.045, thor_lab 0.10; sliding at most parked.")
+    print("Predicted/true 0.75 to 1.25. With 4 walkers, 10 times real time.")
+    print(f"{'Users':<16} {'Pinches':<22} {'MSE':>6} {'Of parked':>16} {'Predicted':>9} {'Moves/min':>9} {'Speed':>6}")
+    rigs = {"switched": STEERED, "parked, with weights": PARKED, "array, with weights": fixed_array_rig(STEERED)}
+    more = {
+        "sliding": STEERED.replace(actuators={"kind": "sliding"}),
+        "switched, free": STEERED.replace(radio={"transmitters": "free"}),
+    }
+    with ProcessPoolExecutor(initializer=warm) as pool:
+        for users, cases in ((4, rigs | more), (8, rigs)):
+            speeds = SPEEDS_M_S * (walks // len(SPEEDS_M_S))
+            compare(pool, f"{users} walkers", cases, fresh_walks(STEERED, speeds, 20, seed, users), seed)
+        if SCENARIOS.exists():
+            lab = Rig.load(SCENARIOS / "thor_lab.toml").replace(**RADIOS)
+            cases = {"switched": lab, "parked, with weights": lab.replace(control={"policy": "parked"})}
+            compare(pool, "thor_lab.csv", cases, [read_trace(SCENARIOS / "thor_lab.csv")], seed)
+        labs = {
+            kind + room: Rig(radio={"transmitters": kind}, emulator={"receiver": "active", **radios, **keys})
+            for kind, radios in STILL.items()
+            for room, keys in ROOMS.items()
+        }
+        still_users(pool, labs, 8, seed)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
