@@ -4,8 +4,9 @@ import hashlib
 import inspect
 import logging
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,6 +15,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 
 from pinchloop.controller.kernels import lanes
@@ -27,6 +29,8 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning, and x/0 raises nothing.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PART = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+_MAY_COMPILE = ContextVar("may_compile", default=True)
+KEPT = "Later starts load them from disk."
 
 
 def kernel(function: Function) -> Function:
@@ -54,17 +58,39 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, forceinline=True, **_PART, **_OPTIONS)(function))
 
 
+def formula(function: Function) -> Function:
+    """A subroutine that Python can call too, uncompiled."""
+    return cast(Function, register_jitable(_nrt=False, **_PART, **_OPTIONS)(function))
+
+
 def plain(values: ArrayLike, dtype: type[Scalar]) -> NDArray[Scalar]:
     """`values` as the one kind of array that kernels are warmed for. Any other would be compiled anew."""
     array = np.asarray(values, dtype)
     return array if array.flags.carray else array.copy()
 
 
-@cache
-def _announce(outlook: str) -> None:
+class NotOnDiskError(Exception):
+    """A kernel would have to be compiled."""
+
+
+@contextmanager
+def only_from_disk() -> Iterator[None]:
+    """In this thread, a kernel that could be on disk and is not raises `NotOnDiskError`."""
+    token = _MAY_COMPILE.set(False)
+    try:
+        yield
+    finally:
+        _MAY_COMPILE.reset(token)
+
+
+def say(progress: str) -> None:
     # A script that has set up no logging shows warnings only, and it too should hear why it waits.
-    level = logging.INFO if log.hasHandlers() else logging.WARNING
-    log.log(level, "Compiling the kernels for this CPU, which can take half a minute. %s", outlook)
+    log.log(logging.INFO if log.hasHandlers() else logging.WARNING, "%s", progress)
+
+
+@cache
+def announce(outlook: str) -> None:
+    say(f"Compiling the kernels for this CPU, which takes 10 to 30 s. {outlook}")
 
 
 @cache
@@ -102,7 +128,9 @@ class _DiskCache(FunctionCache):  # type: ignore[misc]
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(OSError):
                 self.flush()
-        _announce("Later starts load them from disk.")
+        if not _MAY_COMPILE.get():
+            raise NotOnDiskError
+        announce(KEPT)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -112,7 +140,7 @@ class _DiskCache(FunctionCache):  # type: ignore[misc]
 
 class _NoCache(NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> None:
-        _announce("To keep them for later starts, set NUMBA_CACHE_DIR to a folder that you can write to.")
+        announce("To keep them for later starts, set NUMBA_CACHE_DIR to a folder that you can write to.")
 
 
 # Chebyshev fits of cos 2πr and (sin 2πr)/r in r², for |r| ≤ ½, highest power first.

@@ -226,6 +226,14 @@ def above(code: _Code) -> Any:
     return code.builder.zext(code.builder.bitcast(greater, ir.IntType(LANES)), ir.IntType(64))
 
 
+@_operation(lambda value, bits: _REAL)
+def only(code: _Code) -> Any:
+    """Real lanes, with 0 in those whose bit is not set."""
+    bits = code.builder.trunc(code.arguments[1], ir.IntType(LANES))
+    wanted = code.builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES))
+    return code.builder.select(wanted, code.arguments[0], _VECTOR(None))
+
+
 @_operation(lambda bits: types.int64)
 def first_lane(code: _Code) -> Any:
     """The lowest set bit of what `above` gave."""

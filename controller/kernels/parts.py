@@ -11,6 +11,11 @@ from numba.core.compiler import Compiler
 
 
 class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        if any(function.name == "NRT_decref" for function in module.functions):
+            super()._optimize_functions(module)  # which drops needless counting of references, while that is easy
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -52,7 +52,7 @@ def channel_table(rig: "Rig", users: ArrayLike, power_dbm: ArrayLike | None = No
         amplitude = _equal_amplitudes(radio.user_power_dbm - radio.noise_dbm, shape[0])
     else:
         amplitude = amplitudes(rig, _checked_powers(power_dbm, shape[0]))
-    slots, guides, count, length = _prepared(geometry)
+    slots, guides, count, length = prepared(geometry)
     table = np.empty((count, length, shape[0]), np.complex128)
     if not _fill_table(slots, guides, plain(given, np.float64), amplitude, table):
         k = int(np.abs(given.astype(np.float64)).max(axis=1).argmax())
@@ -73,7 +73,7 @@ def slot_table(geometry: Geometry, users_xyz: FloatArray, amplitude: FloatArray)
 
     users_xyz: [K, 3]; amplitude: [K] -> [M, L, K]
     """
-    slots, guides, count, length = _prepared(geometry)
+    slots, guides, count, length = prepared(geometry)
     table = np.empty((count, length, len(amplitude)), np.complex128)
     _fill_table(slots, guides, plain(users_xyz, np.float64), plain(amplitude, np.float64), table)
     return table
@@ -121,7 +121,7 @@ def _guided(geometry: Geometry, to_feed_m: FloatArray) -> tuple[FloatArray, Floa
 
 
 @lru_cache(maxsize=8)
-def _prepared(geometry: Geometry) -> tuple[FloatArray, FloatArray, int, int]:
+def prepared(geometry: Geometry) -> tuple[FloatArray, FloatArray, int, int]:
     """Each slot's x, gain and turns, [M, blocks, 3, LANES]; each waveguide's y, z and 1/λ, [M, 3]; M; and L."""
     count, length = geometry.enabled.shape
     gain, turns = _guided(geometry, np.abs(geometry.slot_x_m - geometry.feed_x_m[:, None]))
@@ -149,16 +149,16 @@ def _rows(
 
 
 @inline
-def _off_axis(users: FloatArray, k: int, y_m: float, z_m: float) -> float:
+def off_axis(users: FloatArray, k: int, y_m: float, z_m: float) -> float:
     """The square of user k's distance from a waveguide's line."""
     across, down = y_m - users[k, 1], z_m - users[k, 2] if users.shape[1] > 2 else z_m
     return float(across * across + down * down)
 
 
 @inline
-def _entry(along: Any, off_axis: Any, gain: Any, turns: Any, per_m: float) -> tuple[Any, Any]:
+def entry(along: Any, aside: Any, gain: Any, turns: Any, per_m: float) -> tuple[Any, Any]:
     """Lanes of the table's real and imaginary parts."""
-    distance = sqrt(at_least(along * along + off_axis, NEAREST_M**2))
+    distance = sqrt(at_least(along * along + aside, NEAREST_M**2))
     cos, sin = cis_turns(turns - distance * per_m)
     size = gain / distance
     return size * cos, size * sin
@@ -177,21 +177,19 @@ def _fill_table(
         y, z, per_m = guides[m, 0], guides[m, 1], guides[m, 2]
         for first in range(0, in_lanes, LANES):
             for lane in range(LANES):
-                group[0, lane], group[1, lane] = users[first + lane, 0], _off_axis(users, first + lane, y, z)
+                group[0, lane], group[1, lane] = users[first + lane, 0], off_axis(users, first + lane, y, z)
                 group[2, lane] = amplitude[first + lane]
             xs, squares, sizes = load(group, (0,)), load(group, (1,)), load(group, (2,))
             by_user = table[m].reshape(length, total, 1)
             for slot in range(length):
                 block, lane = slot // LANES, slot % LANES
                 x, gain, turns = slots[m, block, 0, lane], slots[m, block, 1, lane], slots[m, block, 2, lane]
-                real, imaginary = _entry(x - xs, squares, gain * sizes, turns, per_m)
+                real, imaginary = entry(x - xs, squares, gain * sizes, turns, per_m)
                 scatter(by_user, (slot, first, 0), real, imaginary)
         for block in range(slots.shape[1]):
             xs, gains, phases = load(slots, (m, block, 0)), load(slots, (m, block, 1)), load(slots, (m, block, 2))
             for k in range(in_lanes, total):
-                real, imaginary = _entry(
-                    xs - users[k, 0], _off_axis(users, k, y, z), gains * amplitude[k], phases, per_m
-                )
+                real, imaginary = entry(xs - users[k, 0], off_axis(users, k, y, z), gains * amplitude[k], phases, per_m)
                 scatter(table, (m, block * LANES, k), real, imaginary)
     within = True
     for coordinate in users.flat:

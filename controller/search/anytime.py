@@ -13,13 +13,13 @@ from pinchloop.controller.kernels.jit import part
 from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.search.beam import Plan, beam
 from pinchloop.controller.search.bound import Ranking, count_paths, rank_slots, slack
-from pinchloop.controller.search.exact import prove_by_rows, work_by_rows
-from pinchloop.controller.search.gram import prove_by_gram, work_by_gram
+from pinchloop.controller.search.exact import prove_by_rows
+from pinchloop.controller.search.gram import MAX_ENERGY, prove_by_gram
 from pinchloop.controller.search.meter import SPENT, spend
 from pinchloop.controller.search.problem import Problem, judge
 from pinchloop.controller.search.ranking import TIE
-from pinchloop.controller.search.rows import FREE, TINY
-from pinchloop.controller.search.work import mse_work
+from pinchloop.controller.search.rows import FREE, QUICK, TINY
+from pinchloop.controller.search.work import gram_work, mse_work, rows_work
 
 _MOVES = ((4, 6, 2), (2, 1, 8), (5, 8, 3))
 """Local search takes turns: how many waveguides to re-choose, with what beam width, among how many eighths of slots."""
@@ -66,7 +66,8 @@ def climb(problem: Problem, slots: IntArray, meter: IntArray) -> bool:
             count_paths(strengths, slack(problem, strengths, to_beat), bins, paths, live)
             if not spend(meter, mse_work(count, users) + count * (_BINS * _BINS // 4 + length)):
                 return False
-            by_gram, by_rows = work_by_gram(problem, paths, live), work_by_rows(problem, paths)
+            by_rows = rows_work(length, users, form == QUICK, paths)
+            by_gram = gram_work(users, paths, live) if form != FREE and problem.loudest < MAX_ENERGY else math.inf
             if by_gram < min(by_rows, _PATIENCE * meter[SPENT]):
                 return prove_by_gram(problem, ranking, live, to_beat, slots, meter)
             if by_rows < _PATIENCE * meter[SPENT]:

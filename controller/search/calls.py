@@ -11,14 +11,13 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinchloop.controller.config.rig import Rig, Transmitters
+from pinchloop.controller.config.rig import Transmitters
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError, printable
 from pinchloop.controller.inputs.limits import MAX_SLOTS, MAX_TABLE_ENTRIES, MAX_USERS, MAX_WAVEGUIDES
 from pinchloop.controller.kernels.arrays import ComplexArray, IntArray
 from pinchloop.controller.kernels.jit import plain
-from pinchloop.controller.radio.channel import channel_table, fixed_array_rows
-from pinchloop.controller.radio.mse import MAX_AMPLITUDE, bad_entry, combiner, min_mse, numbers, steered_mse
+from pinchloop.controller.radio.mse import MAX_AMPLITUDE, bad_entry, numbers, steered_mse
 from pinchloop.controller.search.kernel import run
 from pinchloop.controller.search.meter import DEADLINE, METER_SIZE, UNLIMITED
 from pinchloop.controller.search.steered import steer
@@ -141,31 +140,11 @@ def check_beam(shape: tuple[int, ...], width: int) -> None:
         raise InputError(f"A beam of {width:,} would need over 1 GiB here. The limit is {_widest_beam(shape):,}.")
 
 
-def measure_rate() -> float:
-    """Work per second on this CPU, from about 10 ms of searches. The median ignores a few that are pre-empted."""
-    users = np.random.default_rng(0).uniform([0, -5], [30, 5], (8, 2))
-    table, work, times_s = channel_table(Rig(waveguides={"count": 8, "slots": 61}), users), 500_000, []
-    for _ in range(15):
-        started_s = time.perf_counter()
-        search(table, "anytime", work=work)
-        times_s.append(time.perf_counter() - started_s)
-    return work / float(np.median(times_s))
-
-
-def warm() -> None:
-    """Load or compile every kernel of the searches, the channel and the MSE. They serve for every shape."""
-    rig = Rig()
-    rows = fixed_array_rows(rig.geometry, np.zeros((1, 1, 3)), np.ones(1))[0]
-    combiner(rows)
-    min_mse(rows)
-    for kind in _KINDS:
-        search(channel_table(rig, [[0.0, 0.0]]), "cas", transmitters=kind)
-
-
 def _run(table: ComplexArray, kind: str, width: int, work: int, time_ns: int, interruptible: bool = False) -> Solution:
     count, _, users = table.shape
     answer, weights = np.empty(count + 1 + METER_SIZE, _INTEGER), _ONES[:users].copy()
-    entry, last = (steer, weights) if kind == "steered" else (run, kind == "free")
+    entry: Callable[..., float] = steer if kind == "steered" else run
+    last = weights if kind == "steered" else kind == "free"
     if interruptible and threading.current_thread() is threading.main_thread():
         mse = _run_aside(entry, table, width, work, time_ns, answer, last)
     else:

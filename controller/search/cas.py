@@ -4,7 +4,18 @@ from typing import Any
 
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import inline, subroutine
-from pinchloop.controller.kernels.lanes import ALL_LANES, LANES, above, abs2, first_lane, gather, greatest, load, spread
+from pinchloop.controller.kernels.lanes import (
+    ALL_LANES,
+    LANES,
+    above,
+    abs2,
+    first_lane,
+    gather,
+    greatest,
+    load,
+    only,
+    spread,
+)
 from pinchloop.controller.radio.mse import MAX_AMPLITUDE
 from pinchloop.controller.search.ranking import TIE
 from pinchloop.controller.search.rows import QUICK_ENERGY, TINY
@@ -25,14 +36,18 @@ def cas(table: ComplexArray, free: bool, slots: IntArray, scratch: FloatArray) -
             gain, energy = _gains_and_energies(table, m, first, scratch)
             if above(QUICK_ENERGY, energy) != ALL_LANES:
                 kind = max(kind, LOUD if above(MAX_AMPLITUDE**2, energy) == ALL_LANES else UNUSABLE)
-            if free:
-                gain = energy
-            top = greatest(gain)
-            leaders = above(gain, top * TIE - TINY) & above(energy, 0.0)
-            if leaders and top * TIE > best:
-                best, slots[m] = top, first + first_lane(leaders)
+            best, slots[m] = leader(energy if free else gain, above(energy, 0.0), first, best, slots[m])
         dark |= (best < 0) << m
     return kind, dark
+
+
+@inline
+def leader(gains: Any, usable: int, first: int, best: float, slot: int) -> tuple[float, int]:
+    """The best gain and its slot, after the usable lanes from slot `first` on."""
+    top = greatest(only(gains, usable))
+    if usable and top * TIE > best:
+        return top, first + first_lane(above(gains, top * TIE - TINY) & usable)
+    return best, slot
 
 
 @inline

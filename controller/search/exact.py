@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from pinchloop.controller.kernels.arrays import FloatArray, IntArray
-from pinchloop.controller.kernels.jit import part, subroutine
+from pinchloop.controller.kernels.arrays import IntArray
+from pinchloop.controller.kernels.jit import part
 from pinchloop.controller.kernels.lanes import LANES
 from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.search.bound import Ranking, bounds_gains, offer, slack
@@ -17,21 +17,6 @@ from pinchloop.controller.search.problem import Problem, least_total
 from pinchloop.controller.search.ranking import ROOT
 from pinchloop.controller.search.rows import CAREFUL, FREE, QUICK, advance, gains_above, split_tile, unexplained, weigh
 from pinchloop.controller.search.work import node_work, step_work
-
-_MAX_BYTES = 2**30
-
-
-@subroutine
-def work_by_rows(problem: Problem, paths: FloatArray) -> float:
-    """What `prove_by_rows` needs at most, given `count_paths`."""
-    count, length, users = problem.table.shape
-    if count * count * (length + LANES) * (users + 2) * 16 > _MAX_BYTES:
-        return math.inf
-    work = 0.0
-    for m in range(count):
-        tiles = (paths[m] / 2 + paths[m + 1] / LANES) * (count - m)
-        work += paths[m] * node_work(users) + tiles * step_work(users, m < count - 1 or problem.form != QUICK)
-    return work
 
 
 @part

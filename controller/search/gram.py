@@ -17,7 +17,7 @@ import numpy as np
 
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import inline, part, subroutine
-from pinchloop.controller.kernels.lanes import LANES, above, abs2, at_least, conjugate, load, mul_add, store
+from pinchloop.controller.kernels.lanes import LANES, above, abs2, at_least, first_lane, load, mul_add, store
 from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.search.bound import Ranking, offer, slack
 from pinchloop.controller.search.meter import SPENT, spend
@@ -26,13 +26,17 @@ from pinchloop.controller.search.ranking import NATURAL, ROOT
 from pinchloop.controller.search.rows import QUICK, overlap_with, split_row, split_tile
 from pinchloop.controller.search.work import ENTRY_WORK, LEAF_WORK, PIVOT_WORK, step_work
 
-_MAX_BYTES = 2**26
+MAX_ENERGY = 1e11
+"""Past this ‖h‖², the matrix's I may be lost in rounding, and too few leaves be ruled out."""
+_ROUNDING = 1 - 1e-13
+"""The diagonal shrinks by more than forming and eliminating can err, so that no leaf is ruled out wrongly."""
 
 
 class _Gram(NamedTuple):
     """The matrix's upper part, after each elimination. Level 0 is as formed, and level m + 1 awaits waveguide m.
 
     Row 0 is the signal's. A column is a tile of slots: its entries for the rows of earlier waveguides, then its d.
+    Tiles lie end to end, so [waveguide, 0, rank] finds any slot.
     """
 
     entries: FloatArray
@@ -42,24 +46,11 @@ class _Gram(NamedTuple):
     firsts: IntArray
     """The row of each waveguide's strongest slot, [M + 1]"""
     shortfalls: FloatArray
-    """Each row's strength below its waveguide's strongest"""
+    """Each slot's strength below its waveguide's strongest, and then infinity, [waveguide, tile, LANES]"""
     pivot_row: FloatArray
-    """Of the latest elimination: −conj(x)/pivot, and the new d, [waveguide, tile, 2, 2, LANES]"""
-
-
-@subroutine
-def work_by_gram(problem: Problem, paths: FloatArray, live: IntArray) -> float:
-    """What `prove_by_gram` needs at most, given `count_paths`. Infinite where it does not apply."""
-    count, users = problem.rows.shape
-    size, formed, rows, work = 0.0, 0.0, 0, 0.0
-    for m in range(count):
-        tiles, later = (live[m] + LANES - 1) // LANES, count - m
-        size, formed, rows = size + tiles * (rows + 2) * (m + 2), formed + tiles * (rows + 2), rows + live[m]
-        each = LEAF_WORK if later == 1 else ENTRY_WORK * later * (later + 1) / 2
-        work += (paths[m] / 2 + paths[m + 1] / LANES) * each + (paths[m] * PIVOT_WORK if later > 1 else 0)
-    if problem.form != QUICK or count < 3 or size * 16 * LANES > _MAX_BYTES:
-        return math.inf
-    return work + formed * step_work(users, False)
+    """Of the latest elimination: the two parts of −conj(x)/pivot, and the new d, [waveguide, 3, tile, LANES]"""
+    open: IntArray
+    """A bit for each leaf that is not ruled out, [the last waveguide's tile, the rank on the one before]"""
 
 
 @part
@@ -72,16 +63,19 @@ def prove_by_gram(
     """
     (count, users), path = problem.rows.shape, ranking.path
     gram, shortfalls = _lay_out(ranking.strengths, live), empty((count,), np.float64)
-    tile, factors = empty((1, users + 1, 2, LANES), np.float64), empty((gram.firsts[count], users + 1), np.complex128)
+    tile, factors = (
+        empty((1, users + 1, 2, LANES), np.float64),
+        empty((int(gram.firsts[count]), users + 1), np.complex128),
+    )
     if not _form(gram, ranking.rows, problem.dark, tile, factors, meter):
         return False
     least, spare = least_total(problem, best), slack(problem, ranking.strengths, best)
     depth, level, path[0], shortfalls[0] = 0, ROOT, -1, 0.0  # levels up to `level` are those of the path and `least`
     while depth >= 0:
         path[depth] += 1
-        level, within = min(level, depth + 1), path[depth] < live[depth]
-        shortfalls[depth + 1] = shortfalls[depth] + gram.shortfalls[gram.firsts[depth] + path[depth]] if within else 0
-        if not within or shortfalls[depth + 1] > spare:
+        level = min(level, depth + 1)
+        shortfalls[depth + 1] = shortfalls[depth] + gram.shortfalls[depth, 0, path[depth]]
+        if shortfalls[depth + 1] > spare:
             depth -= 1
         elif depth < count - 3:
             depth += 1
@@ -90,9 +84,8 @@ def prove_by_gram(
             while level < count - 2:
                 meter[SPENT] += _eliminate(gram, level, path, least, spare - shortfalls[level])
                 level += 1
-            found = _try_leaves(problem, ranking, gram, spare - shortfalls[level], best, slots, meter)
-            if found > best:
-                best, level = found, ROOT
+            if _test_leaves(gram, path, spare - shortfalls[level], meter):
+                best, level = _offer_open(problem, ranking, gram.open, best, slots, meter), ROOT
                 least, spare = least_total(problem, best), slack(problem, ranking.strengths, best)
             if not spend(meter, PIVOT_WORK):
                 return False
@@ -106,22 +99,26 @@ def _lay_out(strengths: FloatArray, live: IntArray) -> _Gram:
     firsts[0] = 1
     for m in range(count):
         firsts[m + 1], widest = firsts[m] + live[m], max(widest, (live[m] + LANES - 1) // LANES)
-    columns, shortfalls = empty((count - 1, count, widest), np.int64), empty((firsts[count],), np.float64)
+    columns, shortfalls = empty((count - 1, count, widest), np.int64), empty((count, widest + 1, LANES), np.float64)
     for m in range(count):
-        for rank in range(live[m]):
-            shortfalls[firsts[m] + rank] = strengths[m, 0] - strengths[m, rank]
+        for rank in range((widest + 1) * LANES):
+            shortfalls[m, 0, rank] = strengths[m, 0] - strengths[m, rank] if rank < live[m] else math.inf
         for level in range(min(m + 2, count - 1)):
             top = firsts[level - 1] if level else 0
             for t in range((live[m] + LANES - 1) // LANES):
                 columns[level, m, t], size = size - top, size + firsts[m] + 1 - top
-    entries, pivot_row = empty((size, 2, LANES), np.float64), empty((count, widest, 2, 2, LANES), np.float64)
-    return _Gram(entries, columns, firsts, shortfalls, pivot_row)
+    entries, pivot_row = empty((size, 2, LANES), np.float64), empty((count, 3, widest, LANES), np.float64)
+    leaves = empty(((live[count - 1] + LANES - 1) // LANES, live[count - 2]), np.int64)
+    for t in range(leaves.shape[0]):
+        for rank in range(leaves.shape[1]):
+            leaves[t, rank] = 0
+    return _Gram(entries, columns, firsts, shortfalls, pivot_row, leaves)
 
 
 @subroutine
 def _form(gram: _Gram, rows: ComplexArray, dark: int, tile: FloatArray, factors: ComplexArray, meter: IntArray) -> bool:
     """Fill level 0. False if the budget ends first."""
-    entries, columns, firsts, _, _ = gram
+    entries, columns, firsts = gram.entries, gram.columns, gram.firsts
     count, _, users = rows.shape
     for m in range(count):
         for rank in range(firsts[m + 1] - firsts[m]):
@@ -133,7 +130,7 @@ def _form(gram: _Gram, rows: ComplexArray, dark: int, tile: FloatArray, factors:
             store(entries, (column,), load(tile, (0, users - 1)))
             for row in range(1, firsts[m]):
                 store(entries, (column + row,), overlap_with(tile, ROOT, factors, row))
-            store(entries, (column + firsts[m], 0), load(tile, (0, users, 0)))
+            store(entries, (column + firsts[m], 0), load(tile, (0, users, 0)) * _ROUNDING)
             if not spend(meter, (firsts[m] + 2 * LANES) * step_work(users, False)):
                 return False
     return True
@@ -156,31 +153,31 @@ def _meet(gram: _Gram, level: int, m: int, t: int, row: int, inverse: float) -> 
     column = gram.columns[level, m, t]
     x = load(gram.entries, (column + row,))
     d = load(gram.entries, (column + gram.firsts[m], 0)) - abs2(x) * inverse
-    store(gram.pivot_row, (m, t, 0), conjugate(x) * -inverse)
-    store(gram.pivot_row, (m, t, 1, 0), d)
+    store(gram.pivot_row, (m, 0, t), load(gram.entries, (column + row, 0)) * -inverse)
+    store(gram.pivot_row, (m, 1, t), load(gram.entries, (column + row, 1)) * inverse)
+    store(gram.pivot_row, (m, 2, t), d)
     return x, d
 
 
 @inline
 def _noted(gram: _Gram, m: int, rank: int) -> tuple[complex, float]:
-    t, lane, noted = (rank & NATURAL) // LANES, rank & LANES - 1, gram.pivot_row
-    return complex(noted[m, t, 0, 0, lane], noted[m, t, 0, 1, lane]), noted[m, t, 1, 0, lane]
+    noted, m, rank = gram.pivot_row, m & NATURAL, rank & NATURAL
+    return complex(noted[m, 0, 0, rank], noted[m, 1, 0, rank]), noted[m, 2, 0, rank]
 
 
 @inline
 def _reach(gram: _Gram, m: int, spare: float) -> int:
     """How many of a waveguide's slots fall short by no more than `spare`."""
-    low, size = gram.firsts[m] - 1, gram.firsts[m + 1] - gram.firsts[m] + 1
-    while size > 1:
-        half = size >> 1
-        low, size = low + half * (gram.shortfalls[low + half & NATURAL] <= spare), size - half
-    return int(low + 1 - gram.firsts[m])
+    t = 0
+    while gram.shortfalls[m & NATURAL, t & NATURAL, LANES - 1] <= spare:
+        t += 1
+    return int(t * LANES + first_lane(above(load(gram.shortfalls, (m, t)), spare)))
 
 
 @subroutine
 def _eliminate(gram: _Gram, level: int, path: IntArray, least: float, spare: float) -> int:
     """Make the next level, as far as the bound lets pairs of slots through. Returns the work."""
-    entries, columns, firsts, shortfalls, _ = gram
+    entries, columns, firsts, shortfalls, _, _ = gram
     (row, inverse), work = _pivot(gram, level, path, least), PIVOT_WORK
     for m in range(level, len(path)):
         for t in range((_reach(gram, m, spare) + LANES - 1) // LANES):
@@ -188,7 +185,7 @@ def _eliminate(gram: _Gram, level: int, path: IntArray, least: float, spare: flo
             source, to = columns[level, m, t], columns[level + 1, m, t]
             store(entries, (to + firsts[m], 0), d)
             for earlier in range(level, m):
-                first, reach = firsts[earlier], _reach(gram, earlier, spare - shortfalls[firsts[m] + t * LANES])
+                first, reach = firsts[earlier], _reach(gram, earlier, spare - shortfalls[m, t, 0])
                 for rank in range(reach):
                     entry = mul_add(x, _noted(gram, earlier, rank)[0], load(entries, (source + first + rank,)))
                     store(entries, (to + first + rank,), entry)
@@ -197,25 +194,33 @@ def _eliminate(gram: _Gram, level: int, path: IntArray, least: float, spare: flo
 
 
 @subroutine
-def _try_leaves(
-    problem: Problem, ranking: Ranking, gram: _Gram, spare: float, best: float, slots: IntArray, meter: IntArray
-) -> float:
-    """The last elimination, whose entries are tested and not stored. Returns the best score."""
-    entries, columns, firsts, shortfalls, _ = gram
-    m = len(slots) - 2
-    row, inverse = _pivot(gram, m, ranking.path, best)
+def _test_leaves(gram: _Gram, path: IntArray, spare: float, meter: IntArray) -> bool:
+    """The last elimination, whose entries are tested and not stored. Returns whether it leaves any leaf `open`."""
+    m, found = len(path) - 2, False
+    row, inverse = _pivot(gram, m, path, 0.0)
     for t in range((_reach(gram, m, spare) + LANES - 1) // LANES):
         _meet(gram, m, m, t, row, inverse)
     lasts = _reach(gram, m + 1, spare)
     for t in range((lasts + LANES - 1) // LANES):
         x, d = _meet(gram, m, m + 1, t, row, inverse)
-        d, source, wanted = at_least(d, 0.0), columns[m, m + 1, t] + firsts[m], (1 << min(lasts - t * LANES, LANES)) - 1
-        reach = _reach(gram, m, spare - shortfalls[firsts[m + 1] + t * LANES])
+        d, source = at_least(d, 0.0), gram.columns[m, m + 1, t] + gram.firsts[m]
+        wanted, reach = (1 << min(lasts - t * LANES, LANES)) - 1, _reach(gram, m, spare - gram.shortfalls[m + 1, t, 0])
         for rank in range(reach):
             factor, other_d = _noted(gram, m, rank)
-            lanes = wanted & ~above(d * other_d, abs2(mul_add(x, factor, load(entries, (source + rank,)))))
+            lanes = wanted & ~above(d * other_d, abs2(mul_add(x, factor, load(gram.entries, (source + rank,)))))
             if lanes:
-                ranking.path[m] = rank
-                best = offer(problem, ranking, t, lanes, best, slots, meter)
+                gram.open[t, rank], found = lanes, True
         meter[SPENT] += LEAF_WORK * reach
+    return found
+
+
+@subroutine
+def _offer_open(
+    problem: Problem, ranking: Ranking, leaves: IntArray, best: float, slots: IntArray, meter: IntArray
+) -> float:
+    for t in range(leaves.shape[0]):
+        for rank in range(leaves.shape[1]):
+            if leaves[t, rank]:
+                ranking.path[len(slots) - 2] = rank
+                best, leaves[t, rank] = offer(problem, ranking, t, leaves[t, rank], best, slots, meter), 0
     return best

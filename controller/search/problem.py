@@ -14,7 +14,7 @@ from pinchloop.controller.kernels.jit import inline, part, subroutine
 from pinchloop.controller.kernels.lanes import abs2
 from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.radio.mse import direct
-from pinchloop.controller.search.rows import CAREFUL, FREE, QUICK, TINY, scaled
+from pinchloop.controller.search.rows import CAREFUL, FREE, QUICK, QUICK_ENERGY, TINY, scaled
 
 SAFE = 1 + 1e-8
 """Bounds are widened by this, so that rounding never prunes the optimum or its ties."""
@@ -27,6 +27,8 @@ class Problem(NamedTuple):
     searched: ComplexArray
     """The table times √`scale`."""
     scale: float
+    loudest: float
+    """The greatest ‖h‖², or more."""
     form: int
     """Of the recursion."""
     dark: int
@@ -39,19 +41,19 @@ class Problem(NamedTuple):
 @part
 def pose(table: ComplexArray, free: bool, loud: bool, dark: int) -> Problem:
     count, length, users = table.shape
-    searched, scale = table, 1.0
-    if free and loud:
-        loudest = _FREE_ENERGY
-        for m in range(count):
-            for slot in range(length):
-                loudest = max(loudest, energy(table, m, slot))
+    searched, scale, loudest = table, 1.0, QUICK_ENERGY
+    for m in range(count if loud else 0):
+        for slot in range(length):
+            loudest = max(loudest, energy(table, m, slot))
+    if free and loudest > _FREE_ENERGY:
         searched, scale = empty(table.shape, np.complex128), _FREE_ENERGY / loudest
         for m in range(count):
             for slot in range(length):
                 for k in range(users):
                     searched[m, slot, k] = scaled(table[m, slot, k], math.sqrt(scale))
     rows, columns = empty((count, users), np.complex128), empty((count + 1, 2, users + count), np.float64)
-    return Problem(table, searched, scale, FREE if free else CAREFUL if loud else QUICK, dark, rows, columns)
+    form = FREE if free else CAREFUL if loud else QUICK
+    return Problem(table, searched, scale, loudest, form, dark, rows, columns)
 
 
 @inline

@@ -26,8 +26,8 @@ from pinchloop.controller.search.work import (
     weights_work,
 )
 
-_TEMPERATURE = 0.06
-"""A move that raises the MSE by this share is taken with probability 1/e."""
+_TOLERANCE = 0.1
+"""A walk takes a step that raises its MSE by less than a random part of this share."""
 _DRAWS = 2
 _NONE = 2**62
 
@@ -177,7 +177,7 @@ def _anneal(
         best = _judge(fits, trials, best, slots, pulls)
         for lane in range(LANES):
             seed, chance = random(seed)
-            if fits.mses[0, lane] * chance**_TEMPERATURE <= held[lane]:
+            if fits.mses[0, lane] <= held[lane] * (1 + _TOLERANCE * chance):
                 held[lane], source, to = fits.mses[0, lane], fits.pulls, held_pulls
             else:
                 _place(table, fits, trials, lane, m, before[lane])
