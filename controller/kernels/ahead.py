@@ -18,7 +18,7 @@ _MAX_WORKERS = 4
 _WORKER = """
 import gc, pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-gc.set_threshold(100_000)
+gc.disable()
 sys.path[:] = sys.argv[1:]
 while sys.stdin.buffer.peek():
     pickle.load(sys.stdin.buffer)()

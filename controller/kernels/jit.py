@@ -18,9 +18,9 @@ from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 
-from pinchloop.controller.kernels import lanes
+from pinchloop.controller.kernels import compilers, lanes
+from pinchloop.controller.kernels.compilers import KernelCompiler, PartCompiler
 from pinchloop.controller.kernels.lanes import rint
-from pinchloop.controller.kernels.parts import PartCompiler
 
 log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,7 +35,7 @@ KEPT = "Later starts load them from disk."
 
 def kernel(function: Function) -> Function:
     """Compile on first use, or load from disk. The kernel runs without the GIL."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     try:
         compiled._cache = _DiskCache(function)
     except RuntimeError:  # numba found no folder that it may write to
@@ -116,7 +116,7 @@ class _DiskCache(FunctionCache):  # type: ignore[misc]
     """numba's cache, which alone would miss a change in another file, and fail on a damaged file or a full disk."""
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        sources = _ingredients(self._py_func) | {_file_digest(__file__), _file_digest(lanes.__file__)}
+        sources = _ingredients(self._py_func) | set(map(_file_digest, (__file__, lanes.__file__, compilers.__file__)))
         return super()._index_key(signature, codegen), hashlib.sha256(b"".join(sorted(sources))).digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:

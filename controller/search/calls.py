@@ -18,7 +18,7 @@ from pinchloop.controller.inputs.limits import MAX_SLOTS, MAX_TABLE_ENTRIES, MAX
 from pinchloop.controller.kernels.arrays import ComplexArray, IntArray
 from pinchloop.controller.kernels.jit import plain
 from pinchloop.controller.radio.mse import MAX_AMPLITUDE, bad_entry, numbers, steered_mse
-from pinchloop.controller.search.kernel import run
+from pinchloop.controller.search.kernel import run_beam, run_climb
 from pinchloop.controller.search.meter import DEADLINE, METER_SIZE, UNLIMITED
 from pinchloop.controller.search.steered import steer
 from pinchloop.controller.search.work import CAS, CLIMB, cost
@@ -143,7 +143,7 @@ def check_beam(shape: tuple[int, ...], width: int) -> None:
 def _run(table: ComplexArray, kind: str, width: int, work: int, time_ns: int, interruptible: bool = False) -> Solution:
     count, _, users = table.shape
     answer, weights = np.empty(count + 1 + METER_SIZE, _INTEGER), _ONES[:users].copy()
-    entry: Callable[..., float] = steer if kind == "steered" else run
+    entry: Callable[..., float] = steer if kind == "steered" else run_climb if width == CLIMB else run_beam
     last = weights if kind == "steered" else kind == "free"
     if interruptible and threading.current_thread() is threading.main_thread():
         mse = _run_aside(entry, table, width, work, time_ns, answer, last)

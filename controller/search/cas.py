@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.arrays import ComplexArray, IntArray
 from pinchloop.controller.kernels.jit import inline, subroutine
 from pinchloop.controller.kernels.lanes import (
     ALL_LANES,
@@ -12,7 +12,6 @@ from pinchloop.controller.kernels.lanes import (
     first_lane,
     gather,
     greatest,
-    load,
     only,
     spread,
 )
@@ -24,19 +23,19 @@ ORDINARY, LOUD, UNUSABLE = range(3)
 
 
 @subroutine
-def cas(table: ComplexArray, free: bool, slots: IntArray, scratch: FloatArray) -> tuple[int, int]:
-    """Every search starts with this pass, so it also returns the table's kind, and a bit for each dark waveguide.
-
-    scratch: [2, LANES]
-    """
+def cas(table: ComplexArray, free: bool, slots: IntArray) -> tuple[int, int]:
+    """Every search starts with this pass, so it also returns the table's kind, and a bit for each dark waveguide."""
     kind, dark = ORDINARY, 0
     for m in range(len(table)):
         best, slots[m] = -1.0, 0
         for first in range(0, table.shape[1], LANES):
-            gain, energy = _gains_and_energies(table, m, first, scratch)
+            total, energy = spread(0j), spread(0.0)
+            for k in range(table.shape[2]):
+                entries = gather(table, (m, first, k))
+                total, energy = total + entries, energy + abs2(entries)
             if above(QUICK_ENERGY, energy) != ALL_LANES:
                 kind = max(kind, LOUD if above(MAX_AMPLITUDE**2, energy) == ALL_LANES else UNUSABLE)
-            best, slots[m] = leader(energy if free else gain, above(energy, 0.0), first, best, slots[m])
+            best, slots[m] = leader(energy if free else abs2(total), above(energy, 0.0), first, best, slots[m])
         dark |= (best < 0) << m
     return kind, dark
 
@@ -48,24 +47,3 @@ def leader(gains: Any, usable: int, first: int, best: float, slot: int) -> tuple
     if usable and top * TIE > best:
         return top, first + first_lane(above(gains, top * TIE - TINY) & usable)
     return best, slot
-
-
-@inline
-def _gains_and_energies(table: ComplexArray, m: int, first: int, scratch: FloatArray) -> tuple[Any, Any]:
-    """|hᴴ1|² and ‖h‖² in lanes, from slot `first` on."""
-    _, length, users = table.shape
-    if users < 2 * LANES:
-        totals, energies = spread(0j), spread(0.0)
-        for k in range(users):
-            entries = gather(table, (m, first, k))
-            totals += entries
-            energies += abs2(entries)
-        return abs2(totals), energies
-    for lane in range(LANES):  # long rows are quicker to read in order
-        slot, real, imaginary, energy = min(first + lane, length - 1), 0.0, 0.0, 0.0
-        for k in range(users):
-            entry = table[m, slot, k]
-            real, imaginary = real + entry.real, imaginary + entry.imag
-            energy += entry.real**2 + entry.imag**2
-        scratch[0, lane], scratch[1, lane] = real**2 + imaginary**2, energy
-    return load(scratch, (0,)), load(scratch, (1,))

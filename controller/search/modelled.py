@@ -18,10 +18,8 @@ def modelled_cas(
     users_xyz: [K, 3]; amplitude: [K]; allowed: [M, L]
     """
     slots, guides, count, _ = prepared(geometry)
-    chosen, users = np.empty(count, np.int64), plain(users_xyz, np.float64)
-    _choose(
-        slots, guides, users, plain(amplitude, np.float64), plain(allowed, np.bool_), transmitters == "free", chosen
-    )
+    chosen, users, free = np.empty(count, np.int64), plain(users_xyz, np.float64), transmitters == "free"
+    _choose(slots, guides, users, plain(amplitude, np.float64), plain(allowed, np.bool_), free, chosen)
     return list(chosen.tolist())
 
 

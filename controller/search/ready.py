@@ -2,49 +2,56 @@
 
 import time
 from functools import partial
-from typing import get_args
 
 import numpy as np
 
-from pinchloop.controller.config.rig import Rig, Transmitters
+from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.kernels import ahead
 from pinchloop.controller.radio.channel import channel_table, fixed_array_rows
 from pinchloop.controller.radio.mse import combiner, min_mse
 from pinchloop.controller.search.calls import search
 from pinchloop.controller.search.modelled import modelled_cas
+from pinchloop.controller.search.work import cost
+
+_RATE_WIDTH = 128
 
 
-def warming(*kinds: str) -> ahead.Steps:
-    """Steps that load the kernels of the searches, the channel and the MSE, for these kinds of transmitter."""
-    table = np.ones((1, 1, 1), np.complex128)
-    searches = {  # locked and free transmitters share a kernel
-        "steered searches" if kind == "steered" else "searches": partial(search, table, "cas", transmitters=kind)
-        for kind in kinds
-    }
-    return {**searches, "the channel": partial(_use_channel, "searches" in searches)}
+def warming(kind: str, climbing: bool = True) -> ahead.Steps:
+    """Steps that load the searches, the channel and the MSE, for one kind of transmitter. They serve for every shape.
+
+    climbing: "anytime" and "exact" are wanted too
+    """
+    use = partial(search, np.ones((1, 1, 1), np.complex128), work=0, transmitters=kind)
+    if kind == "steered":
+        return {"steered searches": partial(use, "cas"), "the channel": _use_channel}
+    proofs = {"proofs": partial(use, "exact")} if climbing else {}
+    return {**proofs, "beam search": partial(use, "beam"), "the channel": _use_channel}
 
 
 def warm() -> None:
-    """Load them for every kind. They serve for every shape."""
-    ahead.load(warming(*get_args(Transmitters)))
+    """Load them for every kind."""
+    ahead.load({**warming("locked"), **warming("steered"), "CAS": use_modelled_cas})
 
 
-def measure_rate(transmitters: str = "locked") -> float:
+def measure_rate() -> float:
     """Work per second on this CPU, from about 10 ms of searches. The median ignores a few that are pre-empted."""
     users = np.random.default_rng(0).uniform([0, -5], [30, 5], (8, 2))
-    table, work, times_s = channel_table(Rig(waveguides={"count": 8, "slots": 61}), users), 500_000, []
+    table, times_s = channel_table(Rig(waveguides={"count": 8, "slots": 61}), users), []
     for _ in range(15):
         started_s = time.perf_counter()
-        search(table, "anytime", work=work, transmitters=transmitters)
+        search(table, "beam", _RATE_WIDTH)
         times_s.append(time.perf_counter() - started_s)
-    return work / float(np.median(times_s))
+    return cost("beam", table.shape, _RATE_WIDTH) / float(np.median(times_s))
 
 
-def _use_channel(with_cas: bool) -> None:
-    rig, user, amplitude = Rig(), np.zeros((1, 3)), np.ones(1)
-    rows = fixed_array_rows(rig.geometry, user[None], amplitude)[0]
+def use_modelled_cas() -> None:
+    geometry = Rig().geometry
+    modelled_cas(geometry, np.zeros((1, 3)), np.ones(1), geometry.enabled)
+
+
+def _use_channel() -> None:
+    rig, user = Rig(), np.zeros((1, 3))
+    rows = fixed_array_rows(rig.geometry, user[None], np.ones(1))[0]
     combiner(rows)
     min_mse(rows)
     channel_table(rig, user)
-    if with_cas:
-        modelled_cas(rig.geometry, user, amplitude, rig.geometry.enabled)

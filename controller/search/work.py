@@ -69,7 +69,7 @@ def level_work(count: int, length: int, users: int) -> int:
 @formula
 def fit_work(count: int, users: int) -> int:
     """Placing and judging LANES steered trials."""
-    return 400 + users * (60 + (STEERED_SWEEPS + 1) * (14 + 3 * count))
+    return 550 + users * (90 + (STEERED_SWEEPS + 1) * (18 + 4 * count))
 
 
 @formula

@@ -59,7 +59,7 @@ def test_nothing_compiles_after_warming():
     search(read_only(TABLE), "anytime", np.int32(4), 1e4)
     search(TABLE, "beam", np.int32(4))
     channel_table(Rig(waveguides={"count": 1, "slots": 1}), read_only(np.ones((1, 3), np.float32)), 3)
-    kernels = [kernel.run, channel._fill_table, channel._fill_rows, mse._combine, mse._min_mses]
+    kernels = [kernel.run_beam, kernel.run_climb, channel._fill_table, channel._fill_rows, mse._combine, mse._min_mses]
     assert [len(each.signatures) for each in kernels] == [1] * len(kernels)
 
 
