@@ -169,6 +169,7 @@ def _run_aside(
     """Python handles no signal while its main thread is in a kernel, so that thread only waits."""
     entry(np.zeros((1, 1, 1), np.complex128), CAS, UNLIMITED, UNLIMITED, answer, last)  # Ctrl-C must reach the compiler
     with ThreadPoolExecutor(1, "search") as pool:
+        pool.submit(int).result()  # Ctrl-C while the thread starts must find no search that it cannot stop
         running = pool.submit(entry, table, width, work, time_ns, answer, last)
         try:
             return running.result()
