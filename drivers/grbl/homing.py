@@ -113,7 +113,9 @@ class Homing:
     def hear_alarm(self, line: str) -> None:
         if line == "ALARM:1" or self.phase in (Phase.SEEKING, Phase.ANSWERED):
             self._auto_homes = _AUTO_HOMES  # something is in the way, or unplugged: that takes a person
-        self.lost, self.phase = wire.explain(line), Phase.OFF
+        if self.running or not self.lost:  # grblHAL follows the cause with an alarm that only asks for homing
+            self.lost = wire.explain(line)
+        self.phase = Phase.OFF
 
     def hear_banner(self, moving: bool) -> None:
         """A reset that cost the position shows in what follows: an alarm, or zero on every axis."""

@@ -36,7 +36,7 @@ class GrblLink:
     def status(self) -> BoardStatus:
         carriages, hold, state = self._carriages, self._hold, self._carriages.state
         online = carriages.stage is not None
-        usable = online and not (self._misfit or self._homing.lost or hold.stuck or state in HELD)
+        usable = online and not (self._misfit or self._homing.lost or hold.stuck or state in ("Alarm", *HELD))
         still = not (carriages.jog or self._homing.running or state in (*MOVING, "Home", None) or self._braking)
         return BoardStatus(
             actual=carriages.actual if usable else carriages.nowhere,
