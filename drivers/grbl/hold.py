@@ -2,10 +2,8 @@
 
 import math
 
-from pinchloop.drivers.grbl.wire import Report
+from pinchloop.drivers.grbl.wire import HELD, Report
 
-HELD = ("Hold", "Door", "Check", "Sleep", "Tool")
-MOVING = ("Run", "Jog")
 _STUCK_S = 3.0
 
 

@@ -7,11 +7,11 @@ from pinchloop.drivers.grbl import wire
 from pinchloop.drivers.grbl.advice import describe
 from pinchloop.drivers.grbl.carriages import Carriages
 from pinchloop.drivers.grbl.contact import BOOT_S, Contact
-from pinchloop.drivers.grbl.hold import HELD, MOVING, Hold
+from pinchloop.drivers.grbl.hold import Hold
 from pinchloop.drivers.grbl.homing import Homing, Phase
 from pinchloop.drivers.grbl.session import Alarm, Answer, Banner, Session
 from pinchloop.drivers.grbl.survey import work_offset_mm
-from pinchloop.drivers.grbl.wire import Report
+from pinchloop.drivers.grbl.wire import HELD, MOVING, Report
 from pinchloop.drivers.interface.board import BoardSpec, BoardStatus
 
 POLL_AT_REST_S, POLL_IN_MOTION_S, POLL_AGAIN_S = 0.2, 0.1, 0.02
@@ -117,8 +117,6 @@ class GrblLink:
         for event in session.receive(data, now_s):
             self._ordered = True
             match event:
-                case Report() if event.state in HELD and session.is_resetting(now_s):
-                    pass  # it predates the reset that clears the hold
                 case Report():
                     self._on_report(event)
                 case Answer():

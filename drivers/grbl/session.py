@@ -112,7 +112,7 @@ class Session:
         if report := Report.parse(line):
             if self._polled_s is not None:
                 self.round_trip_s, self._polled_s = now_s - self._polled_s, None
-            return report
+            return None if report.state in wire.HELD and self.is_resetting(now_s) else report  # it predates the reset
         if line.startswith("ALARM:"):
             return Alarm(line)
         if wire.is_banner(line, previous):

@@ -7,6 +7,9 @@ from typing import Self
 # These act as they arrive, ahead of any line that waits.
 STATUS, HOLD, RESET, CANCEL = b"?", b"!", b"\x18", b"\x85"
 
+# States in which a board waits for a person, and in which it moves.
+HELD, MOVING = ("Hold", "Door", "Check", "Sleep", "Tool"), ("Run", "Jog")
+
 _LONGEST_LINE = 512
 _PRINTABLE = bytes(byte if 32 <= byte < 127 else ord("?") for byte in range(256))
 _NUMBERS = r"-?\d{1,8}\.\d{1,8}(?:,-?\d{1,8}\.\d{1,8})*"

@@ -26,27 +26,40 @@ def check(
         bool, typer.Option("--conformance", help="Also test each board's firmware. This moves the pinches.")
     ] = False,
     yes: Annotated[bool, typer.Option("--yes", help="With --conformance: move without asking first.")] = False,
+    listen: Annotated[
+        bool, typer.Option("--listen", help="Instead, listen to the running daemon and say what each source sends.")
+    ] = False,
+    seconds: Annotated[
+        float, typer.Option("--seconds", metavar="S", min=0.5, max=3600, help="With --listen: for how long.")
+    ] = 3,
 ) -> None:
     """Diagnose the rig file, its ports and its boards, and say what to do about each fault. Nothing moves."""
     rig_file = one_rig(rig_argument, rig_option)
     rig = load_rig(rig_file, settings)
+    if listen:
+        from pinchloop.commands.listen import report_sources
+
+        if conformance:
+            raise InputError("--listen needs the daemon, and --conformance needs its ports. Give one of them.")
+        raise typer.Exit(report_sources(rig, seconds, _say, _heading))
     if conformance and not any(board.driver == "serial" for board in rig.boards):
         raise InputError('--conformance tests boards with driver = "serial", and the rig has none. Add [[boards]].')
     _check_rig(rig, printable(rig_file or "The default rig", 1000))
+    hold = _check_hold(rig) if rig.boards else None
     faults = _check_boards(rig) if rig.boards else []
-    out.print(f"\nFaults found: {len(faults) or 'none'}.")
+    out.print(f"\nFaults found: {len(faults) + (hold == 'stop') or 'none'}.")
     if conformance:
         from pinchloop.drivers.serial.problems import stop_latched
 
-        if any(spec and text == stop_latched(spec) for spec, text in faults):
-            err.print("A stop holds for the whole rig, so the conformance suite did not run.")
+        if hold or any(spec and text == stop_latched(spec) for spec, text in faults):
+            err.print("A hold is for the whole rig, so the conformance suite did not run.")
             raise typer.Exit(1)
         ours = [spec for _, spec in rig.wiring() if spec.driver == "serial"]
         _confirm(ours, yes)
         faults = [fault for fault in faults if fault[0] not in ours]  # the suite homes these, and judges them anew
         if sum(map(_conform, ours)):
             raise typer.Exit(1)
-    if faults:
+    if faults or hold == "stop":
         raise typer.Exit(1)
 
 
@@ -69,6 +82,19 @@ def _check_rig(rig: "Rig", name: str) -> None:
     _say("ok", f"Waveguides: {count}. Slots: {slots}. Actuators: {rig.actuators.kind}. Policy: {rig.control.policy}.")
     if not rig.boards:
         _say("warning", "There are no [[boards]], so the daemon drives an embedded emulator and nothing real moves.")
+
+
+def _check_hold(rig: "Rig") -> str | None:
+    """The command, stop or move, that an earlier daemon has left in force."""
+    from pinchloop.controller.daemon.holds import HoldFiles
+
+    holds = HoldFiles(rig)
+    if (hold := holds.news()) is None:
+        return None
+    level, what = ("fault", "stop") if hold["command"] == "stop" else ("warning", "manual move")
+    cure = "When it is safe to move, start the daemon and run `pinchloop ctl resume`."
+    _say(level, holds.problem or f"An operator's {what} holds the rig. {cure}")
+    return hold["command"]
 
 
 def _check_boards(rig: "Rig") -> list[tuple["BoardSpec | None", str]]:

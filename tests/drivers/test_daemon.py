@@ -33,8 +33,8 @@ def test_the_daemon_killed_in_motion(lab, start_daemon):
     assert halted_m[0] < 15
 
     client = start_daemon(path).client
-    state = client.wait_for(lambda state: state["status"] == "idle")
-    assert (state["actual"], state["problems"], server.pinch_x_m()) == ([None] * 4, [], halted_m)
+    state = client.wait_for(lambda state: server.pinch_x_m()[0] > halted_m[0] and state["boards"][0]["online"])
+    assert (state["status"], state["target"], state["problems"]) == ("manual", [30] * 4, [])  # with no homing
     client.command("move", [2] * 4)
     client.wait_for(lambda state: state["actual"] == [2] * 4)
     assert server.pinch_x_m() == [2] * 4

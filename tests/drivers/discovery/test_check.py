@@ -6,8 +6,9 @@ from functools import partial
 import pytest
 from typer.testing import CliRunner
 
-from pinchloop import InputError
+from pinchloop import Client, InputError, Rig
 from pinchloop.cli import app
+from pinchloop.controller.daemon.holds import HoldFiles
 from pinchloop.drivers import conformance
 from pinchloop.drivers.discovery import diagnosis
 from tests.drivers.serial.bench import spec_of
@@ -137,6 +138,25 @@ def test_a_stop_on_one_board_keeps_the_suite_off_all(lab):
     result = check(path, "--conformance", "--yes")
     assert (result.exit_code, free.board.moves, stopped.board.machine._stopped) == (1, 0, True)
     assert "pinchloop ctl resume" in result.output
+
+
+@pytest.mark.parametrize(("hold", "exit_code"), [({"command": "stop"}, 1), ({"command": "move", "slots": [1] * 4}, 0)])
+def test_a_hold_on_disk_is_shown_and_keeps_the_suite_off(lab, hold, exit_code):
+    path, server = lab({})
+    HoldFiles(Rig.load(path)).keep(hold)
+    assert check(path).exit_code == exit_code
+    result = check(path, "--conformance", "--yes")
+    assert (result.exit_code, server.board.moves) == (1, 0)
+    assert f"{hold['command']} holds the rig" in result.output
+
+
+def test_listening_opens_no_port_and_says_that_no_daemon_answers(lab, monkeypatch):
+    path, server = lab({})
+    monkeypatch.setattr(Client, "state", lambda self, _, state=Client.state: state(self, 0.05))
+    result = check(path, "--listen")
+    assert (result.exit_code, server.board.inbound.bytes_sent) == (1, 0)
+    assert "Listening to" in result.output
+    assert "Give one of them" in str(check(path, "--listen", "--conformance").exception)
 
 
 def test_a_third_party_driver_is_checked_and_its_text_stays_text(rig_file, tmp_path):

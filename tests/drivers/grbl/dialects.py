@@ -7,7 +7,10 @@ from pinchloop.sim.boards.grbl.gcode import Refusal
 
 
 class GrblHal(EmulatedGrbl):
-    """Repeats an error until an empty line, may never report its work offset, and locks only if `$22` says so."""
+    """Repeats an error until an empty line, may never report its work offset, and locks only if `$22` says so.
+
+    It pays no heed to a feed hold in a jog.
+    """
 
     banner = "GrblHAL 1.1f ['$' or '$HELP' for help]"
     error = None
@@ -35,6 +38,10 @@ class GrblHal(EmulatedGrbl):
             self._say(f"$44={mask & 4}", f"$45={mask & ~4}", "$46=0")
         if line == "$#":
             self._say(f"[HOME:0.000,0.000,0.000:{mask * self.homed}]")
+
+    def _feed_hold(self):
+        if self.state != "Jog":
+            super()._feed_hold()
 
     def _finish_homing(self, home_mm):
         super()._finish_homing(home_mm)

@@ -2,8 +2,9 @@
 
 import pytest
 
+from pinchloop.sim.boards.grbl import EmulatedGrbl
 from tests.drivers.grbl.bench import XS, Bench
-from tests.drivers.grbl.dialects import DIALECTS
+from tests.drivers.grbl.dialects import FluidNc, GrblHal
 
 
 def waits_for_resume(bench):
@@ -20,7 +21,7 @@ def waits_for_resume(bench):
     return (bench.status.stopped, bench.status.problem) == (False, None)
 
 
-@pytest.mark.parametrize("firmware", DIALECTS)
+@pytest.mark.parametrize("firmware", [EmulatedGrbl, FluidNc])
 @pytest.mark.parametrize("after_s", [0.01, 0.1, 0.5, 1.5])
 def test_a_feed_hold_in_a_jog_is_a_stop(firmware, after_s):
     bench = Bench(firmware=firmware).ready()
@@ -66,6 +67,14 @@ def test_a_feed_hold_at_rest_is_a_stop(connected):
     assert waits_for_resume(bench)
 
 
+def test_a_report_that_the_reset_overtakes_is_no_new_hold():
+    bench = Bench(firmware=FluidNc).ready()
+    bench.board.inject("feed-hold")
+    bench.board.spoil_said = [(b"\r\nRails", b"<Hold:0|MPos:-260.000,-260.000,-260.000>\r\n\r\nRails")]
+    assert waits_for_resume(bench)
+    assert not bench.board.spoil_said
+
+
 @pytest.mark.parametrize("fault", ["reboot", "unplug"])
 def test_a_feed_hold_outlasts_the_boards_memory_of_it(fault):
     bench = Bench(auto_home=True).ready()
@@ -75,8 +84,9 @@ def test_a_feed_hold_outlasts_the_boards_memory_of_it(fault):
     assert bench.status.stopped
 
 
-def test_the_buttons_pin_is_a_stop_even_where_grbl_ignores_it():
-    bench = Bench().in_motion()
+def test_the_buttons_pin_is_a_stop_even_where_the_firmware_ignores_it():
+    bench = Bench(firmware=GrblHal).in_motion()
+    bench.board.inject("feed-hold")
     bench.board.spoil_said = [(b"|FS:", b"|Pn:XH|FS:")]
     bench.run(1)
     assert bench.xs[0] < 1
