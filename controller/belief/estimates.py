@@ -8,6 +8,7 @@ from pinchloop.controller.belief.records import Records
 from pinchloop.controller.belief.tracking import SURELY
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.kernels.jit import kernel, subroutine
+from pinchloop.controller.kernels.memory import empty
 
 X, Y, Z, SIGMA, VX, VY, VELOCITY_SIGMA, SPEED, CALM, STEADY, MODEL_RAD, UNSEEN_M, AMPLITUDE, COLUMNS = range(14)
 """SIGMA is negative, and AMPLITUDE (the model's √P/σ) zero, for a user with no position. SPEED is that of motion that
@@ -29,7 +30,7 @@ _CONVINCED_S = 0.1
 @kernel
 def estimates(records: Records, now_s: float, wavenumber: float, smooth: bool) -> FloatArray:
     """Without `smooth`, users are where they were reported. -> [K, COLUMNS]"""
-    views = np.empty((len(records), COLUMNS))
+    views = empty((len(records), COLUMNS), np.float64)
     for k in range(len(records)):
         look(records[k], now_s, wavenumber, smooth, views[k])
     return views
@@ -37,7 +38,7 @@ def estimates(records: Records, now_s: float, wavenumber: float, smooth: bool) -
 
 @subroutine
 def look(user: np.void, now_s: float, wavenumber: float, smooth: bool, view: FloatArray) -> None:
-    placed, heard = user["fix_count"] > 0, user["row"] >= 0
+    placed, heard = user["fix_count"] > 0, user["measured_s"] > -np.inf
     listening = heard and now_s - user["measured_s"] < _SILENT_S
     # A millimetre turns the phase by 0.6 rad at 28 GHz, so a receiver that sees no change outweighs the tracker.
     vouched = listening and user["steady_s"] > _CONVINCED_S

@@ -22,6 +22,7 @@ from pinchloop.controller.config.geometry import Geometry
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import cis_turns, inline, kernel, subroutine
 from pinchloop.controller.kernels.lanes import LANES, store
+from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.messages.state import Source
 from pinchloop.controller.radio.mse import least_squares, set_column
 
@@ -102,11 +103,11 @@ def _expect(
 ) -> tuple[float, float, int, int]:
     """Fills `weights` and `views`. Returns the two MSEs, and how many entries are fresh CSI and how many are not."""
     count, users = len(guides), len(records)
-    errors = np.empty((count, users, ERRORS))
-    gain, spread_rad = np.empty((count, users), np.complex128), np.empty((count, users))
-    measured, lanes = np.empty((count, users), np.int64), np.empty((count + 2, users, 2, LANES))
-    covariance, columns = np.empty((count, count), np.complex128), np.empty((count + 1, 2, users + count))
-    row = np.empty(users, np.complex128)
+    errors = empty((count, users, ERRORS), np.float64)
+    gain, spread_rad = empty((count, users), np.complex128), empty((count, users), np.float64)
+    measured, lanes = empty((count, users), np.int64), empty((count + 2, users, 2, LANES), np.float64)
+    covariance, columns = empty((count, count), np.complex128), empty((count + 1, 2, users + count), np.float64)
+    row = empty((users,), np.complex128)
     for k in range(users):
         look(records[k], now_s, 2 * math.pi / guides[0, WAVELENGTH], smooth, views[k])
     exact, seed = True, int(now_s * 1e6) % 2**31  # so that no one set of draws biases a mean over time

@@ -9,12 +9,14 @@ import math
 import numpy as np
 
 from pinchloop.controller.belief.alignment import LOST_RAD, align_each, align_together, comparable
-from pinchloop.controller.belief.estimates import AGREES_RAD, SIGMA, X, Y, strayed_m
+from pinchloop.controller.belief.estimates import AGREES_RAD, SIGMA, X, Y, look, strayed_m
+from pinchloop.controller.belief.model import WAVELENGTH
 from pinchloop.controller.belief.model_errors import learn_level, learn_misfit
 from pinchloop.controller.belief.records import Entries, Records
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import kernel, subroutine
 from pinchloop.controller.kernels.lanes import abs2
+from pinchloop.controller.kernels.memory import empty
 
 FORGET_M = 0.5
 """After this much motion even an entry's level is no guide."""
@@ -29,24 +31,32 @@ def measure(
     last_cells: IntArray,
     guides: FloatArray,
     slot_x_m: FloatArray,
+    heard: ComplexArray,
+    noise_var: FloatArray,
     columns: IntArray,
     cells: IntArray,
     gains: ComplexArray,
     views: FloatArray,
     now_s: float,
-    wavenumber: float,
+    smooth: bool,
     locked: bool,
-    calibrated: bool,
 ) -> int:
-    """Take in a `Packet`, and return for how many users it is a surprise: their first, or a change after calm.
+    """Take in CSI, and return for how many users it is a surprise: their first, or a change after calm.
 
     last_cells: [M], where each waveguide was last measured, which it updates; slot_x_m: [M, L]
+    heard: [M, U], or [M·L, U] for a whole table; noise_var: [M], or empty; then a `Packet`, which it completes
     """
     surprises, whole = 0, len(cells) == entries.shape[1]
-    aligned, returning = np.empty(len(cells), np.complex128), np.empty(len(cells), np.bool_)
+    wavenumber, calibrated = 2 * math.pi / guides[0, WAVELENGTH], not len(noise_var)
+    aligned, returning = empty((len(cells),), np.complex128), empty((len(cells),), np.bool_)
+    for k in range(len(records)):
+        look(records[k], now_s, wavenumber, smooth, views[k])
     for n in range(len(cells)):
         m = cells[n] // slot_x_m.shape[1]
         returning[n], last_cells[m] = not whole and last_cells[m] != cells[n], cells[n]
+        for u in range(len(columns)):
+            scale = 1.0 if calibrated else 1 / (records[columns[u]]["amplitude"] * math.sqrt(noise_var[m]))
+            gains[u, n] = heard[n if whole else m, u] * scale
     if locked:
         align_together(records, entries, columns, cells, returning, gains, now_s)
     for u in range(len(columns)):

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pinchloop.controller.belief.estimates import estimates
+from pinchloop.controller.belief.estimates import COLUMNS, estimates
 from pinchloop.controller.belief.measurements import measure
 from pinchloop.controller.belief.model import guide_table
 from pinchloop.controller.belief.presence import Presence
@@ -16,6 +17,7 @@ from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.jit import plain
 from pinchloop.controller.messages.incoming import Csi, Positions
 
 _NEWCOMER = blank_records(1)
@@ -24,11 +26,17 @@ _NEWCOMER["measured_s"] = _NEWCOMER["table_s"] = _NEWCOMER["changed_s"] = _NEWCO
 _NEWCOMER["anchor_m"], _NEWCOMER["linked_s"] = -1, -np.inf
 _NEWCOMER["level"] = _NEWCOMER["turn"] = 1
 _REMEMBERED_POWERS = 4096
+_CALIBRATED = np.zeros(0)
 
 
 def room(rig: Rig) -> int:
     """How many users may be present at once."""
     return min(limits.MAX_USERS, limits.MAX_TABLE_ENTRIES // rig.geometry.enabled.size)
+
+
+@lru_cache(maxsize=16)
+def _cells(slots: tuple[int | None, ...], waveguides: tuple[int, ...], length: int) -> IntArray:
+    return np.array([m * length + (slots[m] or 0) for m in waveguides])
 
 
 class Packet(NamedTuple):
@@ -65,6 +73,9 @@ class Users:
         self._all_entries = self.entries
         self._last_cells = np.full(len(self.guides), -1)
         self._powers_dbm: dict[str, float] = {}  # they outlast their users' absence
+        self._named: list[str | int] = []  # by the latest CSI
+        self._named_users: list[Presence] = []
+        self._named_roster, self._columns = -1, np.zeros(0, np.int64)
         self._oldest_s = math.inf
         self._sigma_m, self._timeout_s = rig.tracking.position_sigma_m, rig.tracking.user_timeout_s
         # The record after the last user's is always a newcomer's, so that one copy both removes and adds.
@@ -76,7 +87,8 @@ class Users:
         return len(self._by_name)
 
     def ids(self) -> list[str | int]:
-        return [user.id for user in self._by_name.values()]
+        """The same list until someone comes or goes. Do not change it."""
+        return self._ids
 
     def arrivals(self) -> list[int]:
         return [user.arrival for user in self._by_name.values()]
@@ -124,34 +136,38 @@ class Users:
             self._fixes_wait = False
 
     def measure(self, update: Csi, waveguides: Sequence[int], now_s: float) -> Packet | None:
-        """Take in CSI. Of rows at given slots, only those of `waveguides` count."""
-        names = list(map(str, update.users))
-        if not all(map(self._by_name.__contains__, names)):
-            self.admit(update.users, set(), now_s)
-        users = [self._by_name[name] for name in names]
-        for user in users:
+        """Take in CSI. Of rows at given slots, only those of `waveguides` count. It refuses as `admit` does."""
+        if update.users != self._named or self.roster != self._named_roster:  # a receiver mostly repeats itself
+            self._name(update.users, now_s)
+        for user in self._named_users:
             user.heard_s = now_s
-        slot_x_m, gain = self.rig.geometry.slot_x_m, update.gain
+        slot_x_m = self.rig.geometry.slot_x_m
         if update.slots is None:
-            cells, gains = np.arange(slot_x_m.size), gain.reshape(slot_x_m.size, -1)
+            cells = np.arange(slot_x_m.size)
         elif waveguides:
-            cells = np.array([m * slot_x_m.shape[1] + (update.slots[m] or 0) for m in waveguides])
-            gains = gain if len(waveguides) == len(gain) else gain[waveguides]
+            cells = _cells(tuple(update.slots), tuple(waveguides), slot_x_m.shape[1])
         else:
             return None
         self.track()
-        views = self.estimates(now_s)
+        views = np.empty((len(self.records), COLUMNS))
+        packet = Packet(self._columns, cells, np.empty((len(self._columns), len(cells)), np.complex128), views)
+        heard = (
+            plain(update.gain, np.complex128).reshape(-1, len(self._columns)),
+            _CALIBRATED if update.noise_var is None else update.noise_var,
+        )
+        known = self.records, self.entries, self._last_cells, self.guides, slot_x_m
+        self.surprises += measure(*known, *heard, *packet, float(now_s), self.smooth, self.locked)
+        return packet
+
+    def _name(self, ids: list[str | int], now_s: float) -> None:
+        """Find the columns of a receiver's users, and give each a row of the entries."""
+        self.admit(ids, set(), now_s)
+        users = [self._by_name[str(name)] for name in ids]
         for user in users:
             if user.row is None:
                 user.row = self.records["row"][user.column] = self._take_row()
-        columns, gains = np.array([user.column for user in users]), gains.T.copy()
-        if (noise_var := update.noise_var) is not None:
-            gains /= self.amplitude[columns, None] * np.sqrt(noise_var)[cells // slot_x_m.shape[1]]
-        packet = Packet(columns, cells, gains, views)
-        radios = self.wavenumber, self.locked, noise_var is None
-        known = self.records, self.entries, self._last_cells, self.guides, slot_x_m
-        self.surprises += measure(*known, *packet, float(now_s), *radios)
-        return packet
+        self._named, self._named_roster, self._named_users = list(ids), self.roster, users
+        self._columns = np.array([user.column for user in users])
 
     def expire(self, now_s: float) -> None:
         oldest_s = now_s - self._timeout_s
@@ -188,6 +204,7 @@ class Users:
                 self.amplitude[self._by_name[name].column] = self._amplitude(self._powers_dbm[name])
 
     def _expose(self) -> None:
+        self._ids = [user.id for user in self._by_name.values()]
         self.records, self._bytes = self._store[:-1], self._store.view(np.uint8).data
         self.amplitude: FloatArray = self.records["amplitude"]
         """[K], √P/σ"""

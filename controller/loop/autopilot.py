@@ -91,16 +91,20 @@ class Autopilot:
     def _measure(self, update: Csi, now_s: float) -> bool:
         """False if newer CSI of the same source has overtaken it."""
         users, pinches = self.users, self.pinches
-        users.admit(update.users, set(), now_s)  # it may refuse, so it goes before anything else hears of them
-        clock = self._receivers[update.source]
+        if update.users != users.ids():  # it may refuse, so it goes before anything else hears of them
+            users.admit(update.users, set(), now_s)
+        clock, slots = self._receivers[update.source], update.slots or pinches.actual
         if (taken_s := clock.local(update.t, None, now_s)) is None:
             return False
-        slots = update.slots or pinches.actual
-        if any(actual in (slot, None) for slot, actual in zip(slots, pinches.actual, strict=True)):
+        taken_s = taken_s if clock.keeps_time(now_s) else now_s
+        if slots == pinches.actual or any(b in (a, None) for a, b in zip(slots, pinches.actual, strict=True)):
             self.sounding.hear(now_s)
-        rows = [m for m, slot in enumerate(update.slots or ()) if slot is not None]
-        if self.policy.smooth or self.sounding.active or self.steering:  # the paper's policies take a row as it comes
-            rows = [m for m in rows if not pinches.was_moving(m, taken_s if clock.keeps_time(now_s) else now_s)]
+        rows = [m for m, slot in enumerate(slots) if slot is not None]
+        wary = (
+            self.policy.smooth or self.sounding.active or self.steering
+        )  # the paper's policies take rows as they come
+        if wary and taken_s < pinches.settled_s:
+            rows = [m for m in rows if not pinches.was_moving(m, taken_s)]
         packet = users.measure(update, rows, now_s)
         if self.steering is not None:
             self.steering.hear(packet, self._stamp(update, now_s), now_s)

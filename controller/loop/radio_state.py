@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from typing_extensions import TypedDict
 
-from pinchloop.controller.belief.estimates import SIGMA
+from pinchloop.controller.belief.estimates import SIGMA, X, Y, Z
 from pinchloop.controller.belief.forecast import baselines, forecast
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.loop.autopilot import Autopilot
@@ -45,21 +45,23 @@ class RadioState:
     def fields(self, now_s: float) -> RadioFields:
         pilot = self._autopilot
         pinches, steering, ids = pilot.pinches, pilot.steering, pilot.users.ids()
-        mse = source = combiner = None
+        mse = source = None
+        combiner: Combiner | None = None
         users = []
         if ids:
             x_m, cells = pinches.whereabouts(now_s)
             steered = steering and steering.forecast(x_m, cells, now_s)
             mse, weights, weights_mse, source, views = steered or forecast(pilot.users, x_m, cells, now_s)
             users = _users(ids, views, steering.followed if steering else ())
-            combiner = Combiner(
-                re=weights.real.tolist(),
-                im=weights.imag.tolist(),
-                slots=list(pinches.actual),
-                users=ids,
-                source=source,
-                mse=weights_mse,
-            )
+            values = weights.tolist()
+            combiner = {
+                "re": [value.real for value in values],
+                "im": [value.imag for value in values],
+                "slots": list(pinches.actual),
+                "users": ids,
+                "source": source,
+                "mse": weights_mse,
+            }
         return {
             "users": users,
             "pinch_x_m": pinches.shown_x_m(now_s),
@@ -74,8 +76,8 @@ class RadioState:
 
 def _users(ids: list[str | int], views: FloatArray, followed: Sequence[bool]) -> list[UserState]:
     return [
-        {"id": name, "x": x, "y": y, "z": z, "sigma_m": sigma_m, "followed": follows}
-        if sigma_m >= 0
+        {"id": name, "x": view[X], "y": view[Y], "z": view[Z], "sigma_m": view[SIGMA], "followed": follows}
+        if view[SIGMA] >= 0
         else {"id": name, "x": None, "y": None, "z": None, "sigma_m": None, "followed": follows}
-        for name, (x, y, z, sigma_m), follows in zip_longest(ids, views[:, : SIGMA + 1].tolist(), followed[: len(ids)])
+        for name, view, follows in zip_longest(ids, views.tolist(), followed[: len(ids)])
     ]

@@ -33,8 +33,11 @@ class Pinches:
         self._sent_s = [math.inf] * count  # when it was told to leave, until its board says that it has
         # Each carriage's x and velocity when its target was set, and that time.
         self._launch = [(xs[n], 0.0, 0.0) for xs, n in zip(self._slot_x_m, rig.geometry.parked_slots(), strict=True)]
+        self.settled_s = -math.inf
+        """Since when no pinch has moved or been told to. Infinite while one does."""
         self._standing: tuple[FloatArray, IntArray] | None = None
         self.limits = float(rig.actuators.speed_m_s), float(rig.actuators.accel_m_s2)
+        self._note_travel()
 
     def confirm(self, board: int, status: BoardStatus, now_s: float) -> bool:
         """Note a board's status, and return whether that changes which slots are allowed."""
@@ -51,6 +54,7 @@ class Pinches:
             if slot is not None:
                 self._launch[m] = self._slot_x_m[m][slot], 0.0, now_s
             self.actual[m], self.usable[m] = slot, usable
+        self._note_travel()
         if status.usable == before.usable and status.failed_slots == before.failed_slots and all(status.usable):
             return False
         return self._allow()
@@ -97,10 +101,21 @@ class Pinches:
                 math.inf if slot is None or slot == actual or not self.usable[m] else min(self._sent_s[m], now_s)
             )
         self.target, self._standing = target, None
+        self._note_travel()
+
+    def _note_travel(self) -> None:
+        told = min(self._sent_s) < math.inf
+        self.settled_s = math.inf if told else max(arrived_s for _, arrived_s in self._travel_s)
+        self._bound_for = [
+            actual if slot is None else slot for slot, actual in zip(self.target, self.actual, strict=True)
+        ]
+        self._switched_x_m = [
+            None if n is None else xs[n] for xs, n in zip(self._slot_x_m, self._bound_for, strict=True)
+        ]
 
     def bound_for(self) -> Slots:
         """Where each pinch ends up if nothing more is commanded."""
-        return [actual if target is None else target for target, actual in zip(self.target, self.actual, strict=True)]
+        return self._bound_for
 
     def was_moving(self, waveguide: int, time_s: float) -> bool:
         """Whether the pinch was between a command, or leaving its slot, and the board's word that it has arrived."""
@@ -131,5 +146,5 @@ class Pinches:
     def shown_x_m(self, now_s: float) -> list[float | None]:
         """Where to draw each pinch. One that is being switched is shown where it is bound for."""
         if self._actuators.kind == "switched":
-            return [None if n is None else xs[n] for xs, n in zip(self._slot_x_m, self.bound_for(), strict=True)]
+            return self._switched_x_m
         return [None if math.isnan(x) else x for x in self.whereabouts(now_s)[0].tolist()]

@@ -37,6 +37,7 @@ _LOST_GAPS = 8
 def follow(
     radios: Radios,
     tracks: Tracks,
+    measured: IntArray,
     records: Records,
     guides: FloatArray,
     slot_x_m: FloatArray,
@@ -48,13 +49,17 @@ def follow(
     now_s: float,
     common_rad_s: float,
 ) -> float:
-    """Take in a `Packet` with one cell for each of some waveguides. Returns the users' common offset."""
+    """Take in a `Packet` with one cell for each of some waveguides. Returns the users' common offset.
+
+    measured: [M], where each waveguide was last measured, which it updates
+    """
     for u in range(len(columns)):
         k = columns[u]
         radio, own, view = radios[k], tracks[k], views[k]
         _keep_time(radio, own, t_s, now_s, common_rad_s)
         for n in range(len(cells)):
             m, slot = divmod(cells[n], slot_x_m.shape[1])
+            measured[m] = cells[n]
             _aim(own[m], view, guides[m], slot_x_m[m, slot])
             noise = max(records[k]["noise"], _LEAST_NOISE)
             _meet(own[m], radio, cells[n], gains[u, n] * records[k]["amplitude"], noise, t_s, view)

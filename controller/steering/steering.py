@@ -32,11 +32,11 @@ class Steering:
     def __init__(self, users: Users, pinches: Pinches) -> None:
         self._users, self._pinches = users, pinches
         self._delay_s = float(users.rig.radio.feedback_delay_s)
-        count, self._length = pinches.allowed.shape
+        count = len(pinches.allowed)
         self._radios, self._tracks = np.zeros(0, RADIO), np.zeros((0, count), TRACK)
         self._present: list[int] = []  # each column's `arrival`
         self._roster = self._packets = 0
-        self._cells = [-1] * count  # where each waveguide was last measured
+        self._cells = np.full(count, -1)  # where each waveguide was last measured
         self._t_s, self._heard_s, self._reviewed_s = 0.0, -math.inf, -math.inf
         self._common_rad_s, self._window_s = 0.0, _FIRST_INTERVAL_S
         self._gap_s = 0.0  # the longest recent one on our clock, which a simulated receiver's may not keep up with
@@ -65,9 +65,7 @@ class Steering:
         if len(packet.cells) > len(self._cells):  # a whole table
             seated = self._pinches.whereabouts(now_s)[1]
             packet = packet._replace(cells=seated[seated >= 0], gains=packet.gains[:, seated[seated >= 0]].copy())
-        for cell in packet.cells.tolist():
-            self._cells[cell // self._length] = cell
-        known = self._radios, self._tracks, users.records, users.guides, slot_x_m
+        known = self._radios, self._tracks, self._cells, users.records, users.guides, slot_x_m
         self._common_rad_s = follow(*known, *packet, self._t_s, float(now_s), self._common_rad_s)
 
     def decide(self, target: Slots, now_s: float) -> None:
@@ -78,7 +76,7 @@ class Steering:
             if self._packets < 8 or now_s - self._reviewed_s >= _REVIEW_S:
                 self._reviewed_s = -math.inf
                 self._window_s = float(self._radios["interval_s"].max()) or _FIRST_INTERVAL_S
-            self._weigh(np.array(self._staying(target, now_s)))
+            self._weigh(self._staying(target, now_s))
         if now_s - self._reviewed_s >= _REVIEW_S:
             self._review(now_s)
 
@@ -105,15 +103,16 @@ class Steering:
     def _silent(self, now_s: float) -> bool:
         return now_s - self._heard_s > self._silence_s
 
-    def _staying(self, target: Slots, now_s: float) -> list[int]:
+    def _staying(self, target: Slots, now_s: float) -> IntArray:
         """The measured cells, less those that their pinch is leaving."""
         pinches = self._pinches
-        return [
-            -1
-            if pinches.was_moving(m, now_s) or (pinches.usable[m] and slot not in (None, pinches.actual[m]))
-            else cell
-            for m, (slot, cell) in enumerate(zip(target, self._cells, strict=True))
+        if target == pinches.actual and now_s >= pinches.settled_s:
+            return self._cells
+        leaving = [
+            pinches.was_moving(m, now_s) or (pinches.usable[m] and slot not in (None, pinches.actual[m]))
+            for m, slot in enumerate(target)
         ]
+        return np.where(leaving, -1, self._cells)
 
     def _weigh(self, cells: IntArray) -> None:
         ids, out = self._users.ids(), np.empty((3, len(self._radios)))

@@ -1,6 +1,7 @@
 """Predicts the active rows over the window in which the next weights will hold, and finds those weights."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _BLIND_RAD2 = 4.0
 _DOUBT, _RATE = range(2)
 
 
+@cache
 def sweeps_and_work(count: int, users: int) -> tuple[int, int]:
     """A large rig gets fewer sweeps, and still converges over several packets from its last answer."""
     each = 60 + INSTANTS * (10 * count + 12 * users + 8 * count * users)
