@@ -30,7 +30,7 @@ _CONVINCED_S = 0.1
 @kernel
 def estimates(records: Records, now_s: float, wavenumber: float, smooth: bool) -> FloatArray:
     """Without `smooth`, users are where they were reported. -> [K, COLUMNS]"""
-    views = empty((len(records), COLUMNS), np.float64)
+    views: FloatArray = empty((len(records), COLUMNS), np.float64)
     for k in range(len(records)):
         look(records[k], now_s, wavenumber, smooth, views[k])
     return views

@@ -4,7 +4,7 @@ With G = I − Σuⱼuⱼᴴ and r = G·1 for the rows so far, a further row h t
 A row is [K, 2, LANES], real then imaginary. A basis is [M + 1, K, 2, LANES]: r, then each uⱼ.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.kernels.jit import inline, subroutine
 from pinchloop.controller.kernels.lanes import LANES, at_least, load, spread, sqrt, store
 
+_R = cast(int, np.int64(0))  # for a literal 0, numba would compile the callee anew
 NORMALS = np.random.default_rng(0).standard_normal((4096, LANES))
 """Drawn once. A seed picks a stretch of them, which costs far less than drawing anew."""
 
@@ -67,7 +68,7 @@ def gain_of(row: FloatArray, basis: FloatArray, depth: int) -> Any:
     for j in range(1, depth + 1):
         real, imaginary = _product(row, basis, j)
         energy = energy - real * real - imaginary * imaginary
-    real, imaginary = _product(row, basis, 0)
+    real, imaginary = _product(row, basis, _R)
     return (real * real + imaginary * imaginary) / at_least(energy, 1.0)  # at very high SNR, rounding can go lower
 
 
@@ -92,8 +93,8 @@ def extend(row: FloatArray, basis: FloatArray, depth: int) -> Any:
 def absorb(row: FloatArray, basis: FloatArray, depth: int) -> None:
     """Add a row to the `depth` that the basis holds: r loses u·uᴴ1."""
     scale = extend(row, basis, depth)
-    real, imaginary = _product(row, basis, 0)
-    _subtract(basis, 0, depth + 1, real * scale, imaginary * scale)
+    real, imaginary = _product(row, basis, _R)
+    _subtract(basis, _R, depth + 1, real * scale, imaginary * scale)
 
 
 @subroutine

@@ -151,12 +151,10 @@ class Users:
         self.track()
         views = np.empty((len(self.records), COLUMNS))
         packet = Packet(self._columns, cells, np.empty((len(self._columns), len(cells)), np.complex128), views)
-        heard = (
-            plain(update.gain, np.complex128).reshape(-1, len(self._columns)),
-            _CALIBRATED if update.noise_var is None else update.noise_var,
-        )
+        noise_var, now_s = _CALIBRATED if update.noise_var is None else update.noise_var, float(now_s)
+        heard = plain(update.gain, np.complex128).reshape(-1, len(self._columns))
         known = self.records, self.entries, self._last_cells, self.guides, slot_x_m
-        self.surprises += measure(*known, *heard, *packet, float(now_s), self.smooth, self.locked)
+        self.surprises += measure(*known, heard, noise_var, *packet, now_s, self.smooth, self.locked)
         return packet
 
     def _name(self, ids: list[str | int], now_s: float) -> None:
@@ -184,7 +182,7 @@ class Users:
         if (count := len(self) - len(leaving) + len(new)) > (limit := room(self.rig)):
             raise InputError(
                 f"users: {count} would be present, and this rig's limit is {limit} at once. "
-                'Name those who have left in "gone".'
+                'Give each user one lasting id, and name those who have left in "gone".'
             )
         newcomer = len(self)
         for name in sorted(leaving):

@@ -8,5 +8,8 @@ from pinchloop.controller.kernels import ahead
 def warm(rig: Rig | None = None) -> None:
     """Those that the rig needs under any policy that a command may name, or with no rig, all of them."""
     kind = "steered" if rig is None else rig.radio.transmitters
-    searches = {**search.warming("free"), **search.warming(kind)}
-    ahead.load({"tracking": policies.warm, **searches, "CAS": search.use_modelled_cas})
+    # Steered users who cannot be followed are searched for as free ones, but never with a proof.
+    searches = {**search.warming("free", climbing=rig is None or kind != "steered"), **search.warming(kind)}
+    (name, first), *rest = policies.warming(kind).items()
+    # The other steps of the policies use the first one's kernels, so they wait until those are on disk.
+    ahead.load({name: first, **searches, **dict(rest), "CAS": search.use_modelled_cas})

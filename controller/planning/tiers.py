@@ -68,11 +68,12 @@ class Tiers:
         for method, work in works.items():
             if spent + work <= budget:
                 fitting[method], spent = work, spent + work
-        if self.sharp and budget - spent > works["beam"]:
+        climbing = self.sharp and kind == self._users.rig.radio.transmitters  # a fallback has no proofs compiled
+        if climbing and budget - spent > works["beam"]:
             fitting["anytime"], spent = budget - spent, budget
         if fitting:
             self.answers = _climb(table, self._width, fitting, kind)
-        if self.sharp:
+        if climbing:
             works["anytime"] = max(_ANYTIME_WORK, 4 * works["beam"])
         proven = any(self.answers[method].optimal for method in fitting)
         self.longer = None if proven or fitting == works else partial(_climb, table, self._width, works, kind)

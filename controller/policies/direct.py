@@ -13,7 +13,7 @@ from pinchloop.controller.kernels.arrays import ComplexArray
 from pinchloop.controller.policies.base import Policy, Proposal, Scene
 from pinchloop.controller.policies.jobs import Job
 from pinchloop.controller.radio.mse import min_mse
-from pinchloop.controller.search import Solution, cost, search
+from pinchloop.controller.search import Solution, cost, modelled_cas, search
 
 _WORK_PER_ENTRY = 6
 """To model one entry of the table."""
@@ -68,17 +68,27 @@ class _Searching(Policy):
             late = self._late = replace(late, optimal=False)  # it was proven for an older table
         if not self._searched and self.jobs.free:
             self._searched, work = True, cost(self._method, table.shape, self._width, self.users.objective)
-            if work <= budget or self._method == "cas":
+            if (best := self._at_once(table, work, budget)) is not None:
                 self._late = None
-                return self._propose(self._search(table, self._method)(), self._method)
+                return self._propose(best, self._method)
             self.jobs.start(Job(work, self._search(table, self._method)), self._finished)
         return self._meanwhile(table, late) if news else None
+
+    def _at_once(self, table: ComplexArray, work: int, budget: int) -> Solution | None:
+        if work <= budget or self._method == "cas":
+            return self._search(table, self._method)()
+        if self._method == "exact" and self.rig.radio.transmitters == "free" and budget > 0:
+            best = search(table, "exact", work=budget, transmitters="free")  # it mostly takes far less than its worst
+            return best if best.optimal else None
+        return None
 
     def _meanwhile(self, table: ComplexArray, late: Solution | None) -> Proposal | None:
         """What to command when the search does not fit the budget, given the last job's answer."""
         return None if late is None else self._propose(late, self._method)
 
     def _search(self, table: ComplexArray, method: str) -> partial[Solution]:
+        if method == "exact" and self.users.objective != self.rig.radio.transmitters:
+            method = "beam"  # a fallback has no proofs compiled
         return partial(search, table, method, self._width, None, self.users.objective)
 
     def _mse_of(self, table: ComplexArray, slots: Sequence[int | None]) -> float:
@@ -100,6 +110,15 @@ class OneSearch(_Searching):
                     f'The policy "exact" would try {slots}^{count} activations, and its limit is 10^10. '
                     'Set [control] policy = "adaptive" or "tiered".'
                 )
+
+    def decide(self, now_s: float, budget: int, changed: bool) -> Proposal | None:
+        users = self.users
+        if self._method != "cas" or len(users.entries) or users.objective == "steered":
+            return super().decide(now_s, budget, changed)
+        if not changed:
+            return None
+        known = users.reported_m, users.amplitude, self.pinches.allowed  # with positions alone, CAS needs no table
+        return Proposal(list(modelled_cas(self.rig.geometry, *known, users.objective)), "cas")
 
 
 class Tiered(_Searching):

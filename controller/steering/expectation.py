@@ -70,10 +70,10 @@ def expect(
     age_s = math.sqrt(window_s**2 / 12 + 0.3 * window_s * max(window_s - period_s, 0.0))
     for block in range(blocks):
         clear(basis)
-        off_s = draw(normals, seed, 0, block) * age_s
+        off_s = draw(normals, seed, users, block) * age_s
         for m in range(count):
             for k in range(users):
-                turned = off_s * errors[m, k, _RATE] + draw(normals, seed, 1 + k, block) * errors[m, k, _SHARED]
+                turned = off_s * errors[m, k, _RATE] + draw(normals, seed, k, block) * errors[m, k, _SHARED]
                 turned = turned + draw(normals, seed, 1 + (m + 1) * users + k, block) * errors[m, k, _OWN]
                 cos, sin = cis_turns(turned * (0.5 / math.pi))
                 store(row, (k, 0), cos * gain[m, k].real - sin * gain[m, k].imag)
