@@ -46,7 +46,6 @@ def main() -> None:
     args = parser.parse_args()
     rig = pinchloop.Rig.load(args.rig) if args.rig else pinchloop.Rig()
     air = Air(rig)
-    amplitude = 10 ** ((rig.radio.user_power_dbm - rig.radio.noise_dbm) / 20)  # √P/σ
 
     with pinchloop.Client(rig) as client:
         for _ in range(args.seconds):
@@ -57,7 +56,7 @@ def main() -> None:
 
                 # One packet: the pilots, and then the users' values.
                 rows = air.hear(slots, PILOTS) @ PILOTS.conj().T / PILOTS.shape[1]
-                client.send_csi(USERS, rows / amplitude, slots=slots)
+                client.send_csi(USERS, rows, slots=slots, noise_var=1)  # as received, with the noise's variance
                 values = air.random(len(USERS), 200)
                 heard = air.hear(slots, values)
 

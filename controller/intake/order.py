@@ -1,6 +1,6 @@
 """Notices two senders that pass for one."""
 
-_BACK_S = 0.25  # further than a network reorders
+_BACK_S = 0.03  # further than a local network reorders
 _BACK_SEQ = 16
 _COARSER = 4
 

@@ -1,8 +1,11 @@
 """Checks a CSI message's gains against the rig."""
 
 import math
+import struct
+from array import array
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from pinchloop.controller.messages.refusals import refuse_repeats
 
 _MAX_GAIN = 1e6  # far above any passive channel, and far below overflow in a search
 _MAX_OVER_NOISE = 1e10
+_FEW = 64
 
 _Flat = Annotated[list[float | None], Field(fail_fast=True)]
 _Rows = Annotated[list[_Flat | None], Field(fail_fast=True)]
@@ -49,13 +53,16 @@ def checked_csi(message: CsiMessage, binary: Sequence[bytes], shape: tuple[int, 
             "Slots count from 0, in MATLAB too."
         )
     expected = (waveguides, slot_count, len(users)) if slots is None else (waveguides, len(users))
-    gain = _binary_gain(message, binary, expected) if binary else _json_gain(message, expected)
-    noise_var = None
+    noise_var, most = None, _MAX_GAIN
     if (given := message.get("noise_var")) is not None and given != []:
-        if isinstance(given, list) and len(given) not in (1, waveguides):
-            raise InputError(f"noise_var: it has {len(given)} values. Give one, or {waveguides}: one per waveguide.")
-        noise_var = np.full(waveguides, given, float)
-    update = Csi(users, gain, slots, message.get("seq"), message.get("t"), noise_var, message.get("source"))
+        each = given if isinstance(given, list) else [given]
+        if len(each) not in (1, waveguides):
+            raise InputError(f"noise_var: it has {len(each)} values. Give one, or {waveguides}: one per waveguide.")
+        noise_var, most = np.array(each * (waveguides // len(each)), float), _MAX_OVER_NOISE * math.sqrt(min(each))
+    about = slots, message.get("seq"), message.get("t"), noise_var, message.get("source")
+    if (gain := _plain_rows(message, binary, expected, most)) is not None:
+        return Csi(users, gain, *about)
+    update = Csi(users, _binary_gain(message, binary, expected) if binary else _json_gain(message, expected), *about)
     if _is_in_range(update) or _is_in_range(update := _without_gaps(update)):
         return update
     if not np.isfinite(update.gain).all():
@@ -65,6 +72,31 @@ def checked_csi(message: CsiMessage, binary: Sequence[bytes], shape: tuple[int, 
     if noise_var is None:
         raise InputError(f"re, im: gains are over {_MAX_GAIN:g}. Send g, before √P/σ, or add noise_var to raw gains.")
     raise InputError("re, im: gains are 200 dB over the noise. Give noise_var in the gains' own units, squared.")
+
+
+def _plain_rows(
+    message: CsiMessage, binary: Sequence[bytes], shape: tuple[int, ...], most: float
+) -> ComplexArray | None:
+    """The usual few gains, if all is plainly well with them. Each call of NumPy costs more than all of this."""
+    if len(shape) != 2 or (count := shape[0] * shape[1]) > _FEW:
+        return None
+    re: Any = message.get("re")
+    im: Any = message.get("im")
+    if binary:
+        layout = f"<{2 * count}{'f' if message.get('dtype') == 'complex64' else 'd'}"
+        is_plain = "dtype" in message and re is None and im is None and message.get("order") != "column-major"
+        if not is_plain or len(binary) > 1 or len(binary[0]) != struct.calcsize(layout):
+            return None
+        parts = struct.unpack(layout, binary[0])
+    elif type(re) is list and type(im) is list and len(re) == len(im) == shape[0]:
+        if set(map(len, re + im)) != {shape[1]} or type(re[0][0]) is not float or type(im[0][0]) is not float:
+            return None
+        parts = tuple(chain(*zip(chain(*re), chain(*im), strict=True)))
+    else:
+        return None
+    if not math.hypot(*parts) <= most:
+        return None
+    return np.ndarray(shape, np.complex128, array("d", parts))
 
 
 def _is_in_range(update: Csi) -> bool:
@@ -104,12 +136,12 @@ def _json_gain(message: CsiMessage, shape: tuple[int, ...]) -> ComplexArray:
     for name, values, part in (("re", message.get("re"), gain.real), ("im", message.get("im"), gain.imag)):
         if values is None:
             raise InputError(f"{name}: missing. Send re and im, or dtype and a binary frame.")
-        array = _array(name, values)
-        if array.shape != shape:
-            if array.squeeze().shape != part.squeeze().shape:  # MATLAB drops axes of length 1
-                raise InputError(f"{name}: its shape is {list(array.shape)}. {_shape_cure(array.shape, shape)}")
-            array = array.reshape(shape)
-        part[...] = array
+        given = _array(name, values)
+        if given.shape != shape:
+            if given.squeeze().shape != part.squeeze().shape:  # MATLAB drops axes of length 1
+                raise InputError(f"{name}: its shape is {list(given.shape)}. {_shape_cure(given.shape, shape)}")
+            given = given.reshape(shape)
+        part[...] = given
     return gain
 
 

@@ -1,6 +1,7 @@
 """Words what is wrong with a message: the field, what came, what was expected, and the cure."""
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, get_args
@@ -86,4 +87,6 @@ def shown(value: Any) -> str:
         return "an object"
     if isinstance(value, str):
         return f'"{printable(value, 40)}"'
+    if isinstance(value, float) and math.isfinite(value):
+        return f"{value:.9g}"
     return "a huge number" if isinstance(value, int) and abs(value) > 1e30 else json.dumps(value)

@@ -80,6 +80,7 @@ FAULTS = {
     "one id flickers": (lambda t, n: fixes(ids=[*"abc", n]), "phantom"),
     "new ids in CSI": (lambda t, n: rows(users=range(4 * n, 4 * n + 4)), "phantom"),
     "two receivers": (lambda t, n: [rows(t=t), rows(t=t - 500)], '"source"'),
+    "two receivers, a little apart": (lambda t, n: [rows(t=t), rows(t=t - 0.1)], '"source"'),
     "two counts": (lambda t, n: [fixes(seq=n), fixes(seq=n + 900)], '"source"'),
     "a coarse tracker too": (lambda t, n: [fixes(sigma_m=0.01), *[fixes(sigma_m=0.5)] * (n % 4 == 0)], '"source"'),
 }

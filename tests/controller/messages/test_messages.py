@@ -86,3 +86,16 @@ def test_no_message_raises_anything_but_an_input_error(changes, more):
         assert np.isfinite(parse_update(frames, SHAPE).gain).all()
     with pytest.raises(InputError):
         parse_command(frames)
+
+
+@pytest.mark.parametrize("users", [1, 3, 32, 33])
+def test_few_gains_and_many_are_read_alike_however_they_come(users):
+    gain = np.random.default_rng(0).integers(-99, 99, (2, users, 2)) @ [1, 1j]
+    header = {"type": "csi", "users": list(range(users)), "slots": [0, 2]}
+    for update in (
+        parse(header | {"re": gain.real.tolist(), "im": gain.imag.tolist()}),
+        parse(header | {"dtype": "complex64"}, gain.astype("<c8").tobytes()),
+        parse(header | {"dtype": "complex128"}, gain.tobytes()),
+        parse(header | {"dtype": "complex128", "order": "column-major"}, gain.tobytes("F")),
+    ):
+        assert np.array_equal(update.gain, gain) and update.gain.dtype == complex and update.gain.flags.carray
