@@ -2,7 +2,6 @@
 
 import math
 import struct
-from array import array
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
@@ -87,16 +86,17 @@ def _plain_rows(
         is_plain = "dtype" in message and re is None and im is None and message.get("order") != "column-major"
         if not is_plain or len(binary) > 1 or len(binary[0]) != struct.calcsize(layout):
             return None
-        parts = struct.unpack(layout, binary[0])
+        parts = list(struct.unpack(layout, binary[0]))
     elif type(re) is list and type(im) is list and len(re) == len(im) == shape[0]:
         if set(map(len, re + im)) != {shape[1]} or type(re[0][0]) is not float or type(im[0][0]) is not float:
             return None
-        parts = tuple(chain(*zip(chain(*re), chain(*im), strict=True)))
+        parts = [0.0] * (2 * count)
+        parts[::2], parts[1::2] = chain(*re), chain(*im)
     else:
         return None
     if not math.hypot(*parts) <= most:
         return None
-    return np.ndarray(shape, np.complex128, array("d", parts))
+    return np.ndarray(shape, np.complex128, bytearray(struct.pack(f"{2 * count}d", *parts)))
 
 
 def _is_in_range(update: Csi) -> bool:
