@@ -148,7 +148,7 @@ def _best_weights(rows: ComplexArray, weights: ComplexArray) -> None:
         seed = scatter_pulls(fits, seed)
         for k in range(users):
             fits.pulls[k, 0, 0], fits.pulls[k, 1, 0] = weights[k].real, weights[k].imag
-        improve(fits, np.int64(SWEEPS))
+        improve(fits, SWEEPS)
         best = best_lane(fits.mses)
         for k in range(users):
             weights[k] = complex(fits.pulls[k, 0, best], fits.pulls[k, 1, best])

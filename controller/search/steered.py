@@ -28,7 +28,8 @@ from pinchloop.controller.search.work import (
 
 _TOLERANCE = 0.1
 """A walk takes a step that raises its MSE by less than a random part of this share."""
-_DRAWS = 2
+_DRAWS, _SLOTS_PER_PASS = 2, 4
+"""A step takes the best of so many slots. A walk lasts about LANES passes for every so many slots of a waveguide."""
 _NONE = 2**62
 
 
@@ -112,7 +113,7 @@ def _place(table: ComplexArray, fits: Fits, trials: IntArray, lane: int, m: int,
 @subroutine
 def _judge(fits: Fits, trials: IntArray, best: float, slots: IntArray, pulls: ComplexArray) -> float:
     """Fit every lane. If one beats `best`, take its slots and pulls. Returns the best MSE so far."""
-    improve(fits, np.int64(STEERED_SWEEPS))
+    improve(fits, STEERED_SWEEPS)
     lane = best_lane(fits.mses)
     if not fits.mses[0, lane] < best * TIE:
         return best
@@ -167,12 +168,12 @@ def _anneal(
     table: ComplexArray, fits: Fits, trials: IntArray, slots: IntArray, pulls: ComplexArray, meter: IntArray
 ) -> None:
     """Each lane walks by itself, one waveguide's slot at a time. The budget only cuts the walks short."""
-    count, _, users = table.shape
+    count, length, users = table.shape
     held, held_pulls = empty((LANES,), np.float64), empty((users, 2, LANES), np.float64)
     before = empty((LANES,), np.int64)
     for lane in range(LANES):
         held[lane], before[lane] = math.inf, slots[0]
-    best, seed, m = math.inf, SEED, ROOT
+    best, seed, m, steps = math.inf, SEED, ROOT, 0
     while spend(meter, fit_work(count, users)):
         best = _judge(fits, trials, best, slots, pulls)
         for lane in range(LANES):
@@ -184,7 +185,12 @@ def _anneal(
                 source, to = held_pulls, fits.pulls
             for k in range(users):
                 to[k, 0, lane], to[k, 1, lane] = source[k, 0, lane], source[k, 1, lane]
-        m = (m + 1) % count
+        m, steps = (m + 1) % count, steps + 1
+        turn, since = divmod(steps, count * (2 + length // _SLOTS_PER_PASS))
+        if turn and since < count:  # in turn, each walk starts again: it takes any step, on every waveguide
+            held[turn % LANES] = math.inf
+        if not since:
+            seed = scatter_pulls(fits, seed)
         for lane in range(LANES):
             before[lane] = trials[lane, m]
             seed, slot = _promising(table, m, before[lane], held_pulls, lane, seed)

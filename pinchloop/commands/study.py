@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pinchloop.commands.common import ForceOption, RigArgument, check_output, err, load_rig, out
+from pinchloop.commands.common import (
+    ForceOption,
+    RigArgument,
+    RigOption,
+    SetOption,
+    check_output,
+    err,
+    load_rig,
+    one_rig,
+    out,
+)
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError, printable
 
@@ -25,13 +35,16 @@ def _values(what: str) -> Any:
 
 
 def study(
-    rig_file: RigArgument = None,
+    rig_argument: RigArgument = None,
+    rig_option: RigOption = None,
+    settings: SetOption = None,
     folder: Annotated[Path, typer.Option("--out", help="The folder for the images and CSV files.")] = Path("study"),
     power_dbm: Annotated[str, _values("Users' powers")] = "-30:20:5",
     length_m: Annotated[str | None, _values("Room lengths, by default a third to twice the rig's")] = None,
     beam_width: Annotated[str, _values("Beam widths")] = "1,2,4,8,16,32,64,128,256,512,1024",
     slots: Annotated[str, _values("Slot counts")] = "4,7,16,31,61,121,241",
-    users: Annotated[int, typer.Option(min=1, max=limits.MAX_USERS, help="Users in a deployment.")] = 4,
+    user_counts: Annotated[str, _values("Numbers of users, for each kind of transmitter")] = "1,2,4,8,16,32",
+    users: Annotated[int, typer.Option(min=1, max=limits.MAX_USERS, help="Users in the other plots.")] = 4,
     deployments: Annotated[int, typer.Option(min=2, max=_MAX_DEPLOYMENTS, help="For each point.")] = 1000,
     seed: Annotated[int, typer.Option(min=0, help="Of the deployments.")] = 0,
     exact_ms: Annotated[
@@ -44,6 +57,7 @@ def study(
         "power_dbm": _parse("--power-dbm", power_dbm, -200, 100),
         "beam_width": _whole("--beam-width", beam_width, limits.MAX_BEAM_WIDTH),
         "slots": _whole("--slots", slots, limits.MAX_SLOTS),
+        "users": _whole("--user-counts", user_counts, limits.MAX_USERS),
     }
     if not 0 <= exact_ms <= 1e6:
         raise InputError(f"--exact-ms is {exact_ms:g}. Give 0 to 1,000,000.")
@@ -55,13 +69,13 @@ def study(
     from pinchloop.sim.study.room import Room
     from pinchloop.sim.study.sweeps import PLOTS, sweep
 
-    room = Room(load_rig(rig_file), users, deployments, seed)
+    room = Room(load_rig(one_rig(rig_argument, rig_option), settings), users, deployments, seed)
     ranges["length_m"] = (
         [room.length_m * thirds / 3 for thirds in range(1, 7)]
         if length_m is None
         else _parse("--length-m", length_m, 0.001, limits.MAX_COORDINATE_M)
     )
-    _check_sizes(room, max(ranges["slots"]), max(ranges["beam_width"]))
+    _check_sizes(room, max(ranges["slots"]), max(ranges["beam_width"]), max(ranges["users"]))
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -70,7 +84,7 @@ def study(
         check_output(folder / f"{name}.csv", force)
 
     warm()
-    log.info("Sweeping %s deployments of %d users.", f"{deployments:,}", users)
+    log.info("Sweeping %s deployments for each point.", f"{deployments:,}")
     with Progress(console=err, transient=True, disable=not err.is_terminal) as progress:
         task = progress.add_task("Sweeping", total=1)
         plots = sweep(room, ranges, int(exact_ms * 1e6), lambda share: progress.update(task, completed=share))
@@ -80,7 +94,7 @@ def study(
         draw(plot, room, folder / f"{plot.name}.png")
         out.print(f"{folder / plot.name}.png and .csv", soft_wrap=True)
         if plot.left_out and plot.quantity == "mse":
-            where = ", ".join(f"{value:g}" for value in plot.left_out)
+            where = ", ".join(f"{value:g}" for value in sorted(set(plot.left_out)))
             log.warning("The exact search is left out at %s = %s. Raise --exact-ms to have it.", plot.varied, where)
 
 
@@ -113,13 +127,15 @@ def _whole(option: str, text: str, highest: int) -> list[int]:
     return [int(value) for value in values]
 
 
-def _check_sizes(room: "Room", most_slots: int, widest: int) -> None:
+def _check_sizes(room: "Room", most_slots: int, widest: int, most_users: int) -> None:
     from pinchloop.controller.search import check_beam
 
     count, slots = room.rig.geometry.enabled.shape
-    if count * max(slots, most_slots) * room.users > limits.MAX_TABLE_ENTRIES:
+    if count * max(max(slots, most_slots) * room.users, slots * most_users) > limits.MAX_TABLE_ENTRIES:
         raise InputError(
-            f"A table would pass the limit of {limits.MAX_TABLE_ENTRIES:,} entries. Lower --users or --slots."
+            f"A table would pass the limit of {limits.MAX_TABLE_ENTRIES:,} entries. "
+            "Lower --users, --user-counts or --slots."
         )
     check_beam((count, slots, room.users), widest)
     check_beam((count, max(slots, most_slots), room.users), room.own.beam_width)
+    check_beam((count, slots, most_users), room.own.beam_width)

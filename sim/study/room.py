@@ -1,6 +1,7 @@
-"""Random deployments of users, on a rig whose power, length or slot count is varied."""
+"""Random deployments of users, on a rig whose power, length, slots or users are varied."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -17,10 +18,12 @@ class Setting:
     slots: int | None
     """Evenly spread; or None for the rig's own."""
     beam_width: int
+    users: int
+    transmitters: str
 
 
 class Room:
-    """The floor under a rig. Every setting has the same deployments, stretched with the room."""
+    """The floor under a rig. Every setting with as many users has the same deployments, stretched with the room."""
 
     def __init__(self, rig: Rig, users: int, deployments: int, seed: int) -> None:
         geometry, guides = rig.geometry, rig.waveguides
@@ -29,8 +32,9 @@ class Room:
         if guides.slot_x_m is None:  # even where its only slot is at x = 0
             self._x_m = 0.0
         self._y_m, self._span_m = _extent(geometry.y_m, guides.span_m)
-        self._shares = np.random.default_rng(seed).random((deployments, users, 2))
-        self.own = Setting(rig.radio.user_power_dbm, self.length_m, None, rig.control.beam_width)
+        self._shares = cache(lambda count: np.random.default_rng(seed).random((deployments, count, 2)))
+        radio = rig.radio
+        self.own = Setting(radio.user_power_dbm, self.length_m, None, rig.control.beam_width, users, radio.transmitters)
 
     def geometry(self, setting: Setting) -> Geometry:
         own, stretch = self.rig.geometry, setting.length_m / self.length_m
@@ -46,11 +50,11 @@ class Room:
 
     def positions(self, setting: Setting, which: slice) -> FloatArray:
         """[N, K, 3], on the floor."""
-        floor = [self._x_m, self._y_m] + self._shares[which] * [setting.length_m, self._span_m]
+        floor = [self._x_m, self._y_m] + self._shares(setting.users)[which] * [setting.length_m, self._span_m]
         return np.pad(floor, [(0, 0), (0, 0), (0, 1)])
 
     def amplitudes(self, setting: Setting) -> FloatArray:
-        return amplitudes(self.rig, np.full(self.users, setting.power_dbm))
+        return amplitudes(self.rig, np.full(setting.users, setting.power_dbm))
 
 
 def _extent(coordinates_m: FloatArray, otherwise_m: float) -> tuple[float, float]:

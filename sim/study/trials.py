@@ -14,7 +14,7 @@ import numpy as np
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.controller.radio.channel import fixed_array_rows, slot_table
 from pinchloop.controller.radio.mse import min_mse_batch
-from pinchloop.controller.search import search
+from pinchloop.controller.search import Solution, search
 from pinchloop.sim.study.room import Room, Setting
 
 _BATCH = 50
@@ -22,6 +22,8 @@ _PILOTS = 16
 _HARDEST = 500
 """An exact search may take so many times the budget for a typical one, before it is given up."""
 _TIMING_S = 15.0
+ANYTIME_MS = 2
+"""No search proves steered weights the best, so the anytime search takes the exact one's place, with this much work."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Trial:
     @classmethod
     def of(cls, method: str, setting: Setting) -> Self:
         """Without what the method ignores, so that equal trials run once."""
+        if method == "exact" and setting.transmitters == "steered":
+            method = "anytime"
         if method == "fixed_array":
             setting = replace(setting, slots=None)
         return cls(method, setting if method == "beam" else replace(setting, beam_width=1))
@@ -83,11 +87,15 @@ class Runner:
                     if spent_s > _TIMING_S and len(times_s) > 1:
                         break
                     start_s = time.thread_time()
-                    search(table, trial.method, trial.setting.beam_width)
+                    self._search(trial, table, None)
                     times_s.append(time.thread_time() - start_s)
                     spent_s += times_s[-1]
             self._advance(len(trials) / len(self._batches))
         return {trial: Mean.of(np.array(times_s)) for trial, times_s in samples.items()}
+
+    def _search(self, trial: Trial, table: ComplexArray, work: int | None) -> Solution:
+        work = ANYTIME_MS * 10**6 if trial.method == "anytime" else work
+        return search(table, trial.method, trial.setting.beam_width, work, trial.setting.transmitters)
 
     def _tables(self, setting: Setting, which: slice) -> Iterator[ComplexArray]:
         geometry, amplitude = self._room.geometry(setting), self._room.amplitudes(setting)
@@ -95,7 +103,7 @@ class Runner:
 
     def _pilot(self, trial: Trial) -> None:
         tables = self._tables(trial.setting, slice(_PILOTS))
-        proven = [not self._stopping.is_set() and search(t, "exact", work=self._exact_work).optimal for t in tables]
+        proven = [not self._stopping.is_set() and self._search(trial, t, self._exact_work).optimal for t in tables]
         if np.mean(proven) < 0.5:
             self._given_up.add(trial)
 
@@ -103,12 +111,17 @@ class Runner:
         room, setting = self._room, trial.setting
         if trial.method == "fixed_array":
             rows = fixed_array_rows(room.geometry(setting), room.positions(setting, which), room.amplitudes(setting))
-            mses[which] = min_mse_batch(rows)
+            mses[which] = min_mse_batch(rows, setting.transmitters)
+            return
+        if trial.method == "parked":
+            slots = room.geometry(setting).parked_slots()
+            parked = [table[range(len(table)), slots] for table in self._tables(setting, which)]
+            mses[which] = min_mse_batch(parked, setting.transmitters)
             return
         for index, table in enumerate(self._tables(setting, which), which.start):
             if trial in self._given_up or self._stopping.is_set():
                 return
-            best = search(table, trial.method, setting.beam_width, self._exact_work * _HARDEST)
+            best = self._search(trial, table, self._exact_work * _HARDEST)
             mses[index] = best.mse
             if trial.method == "exact" and not best.optimal:
                 self._given_up.add(trial)

@@ -5,15 +5,7 @@ import pytest
 
 from pinchloop import solve
 from tests import reference
-from tests.controller.search.cases import METHODS, complex_of, deployment, gaussian, vectors
-
-
-def random_table(seed):
-    """Small enough to enumerate, with any of M, L and K the largest, from −80 to 180 dB."""
-    rng = np.random.default_rng(seed)
-    count = rng.integers(1, 6)
-    slots = rng.integers(1, [70, 40, 18, 7, 5][count - 1])
-    return gaussian((count, slots, rng.integers(1, 9)), seed) * 10.0 ** rng.choice([-4, -1, 0, 1, 2, 3, 6, 9])
+from tests.controller.search.cases import METHODS, complex_of, deployment, gaussian, random_table, vectors
 
 
 def assert_like_the_reference(table, width):
@@ -72,6 +64,16 @@ def test_a_full_beam_is_exhaustive(shape, power_dbm):
         table, paths = deployment(*shape, seed, power_dbm), shape[1] ** (shape[0] - 1)
         assert solve(table, "beam", paths) == solve(table, "exact")
     assert not solve(table, "beam", paths - 1).optimal
+
+
+@pytest.mark.parametrize("users", [2, 5, 8, 32])
+@pytest.mark.parametrize("power_dbm", [-190, 0, 40, 75, 100])
+def test_the_proof_holds_where_its_bound_prunes_little(users, power_dbm):
+    """In Gram space and by rows, on either side of each change of form, and with a waveguide that adds nothing."""
+    for seed in range(3):
+        table = deployment(4, 18, users, seed, power_dbm)
+        table[3] *= seed > 0
+        assert solve(table, "exact") == solve(table, "beam", 18**3)
 
 
 @pytest.mark.parametrize("seed", range(10))

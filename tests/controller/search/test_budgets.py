@@ -40,7 +40,14 @@ def test_anytime_beats_a_wide_beam_with_its_work(shape, share):
 @pytest.mark.parametrize("shape", [(1, 9, 2), (4, 1, 4), (2, 50, 9), (4, 31, 4), (4, 31, 16), (10, 2, 30), (3, 70, 20)])
 def test_the_cost_of_exact_is_enough_for_a_proof(shape):
     for table in (deployment(*shape, power_dbm=20), gaussian(shape)):
-        assert search(table, "exact", work=cost("exact", shape)).optimal
+        for kind in ("locked", "free"):
+            assert search(table, "exact", 8, cost("exact", shape, 8, kind), kind).optimal
+
+
+@pytest.mark.parametrize("users", [4, 8, 16, 32])
+def test_the_default_rig_is_proven_in_half_of_the_deadlines_work(users):
+    assert cost("exact", (4, 31, users)) < 10**6
+    assert all(search(deployment(users=users, seed=seed), "exact", work=10**6).optimal for seed in range(30))
 
 
 def test_costs_rise_with_effort():
@@ -88,12 +95,15 @@ from pinchloop import solve
 from tests.controller.search.cases import deployment
 
 def announce():
-    while not any(f.f_code.co_name == "wait" for f in sys._current_frames().values()) or threading.active_count() < 3:
+    def searching(frame):
+        return frame.f_code.co_name == "wait" and "running" in frame.f_back.f_back.f_locals
+
+    while not searching(sys._current_frames()[threading.main_thread().ident]):
         time.sleep(0.01)
     print("searching", flush=True)
 
 table = deployment(16, 200, 20)
-solve(table)
+solve(table, "exact", time_limit_s=0)
 threading.Thread(target=announce, daemon=True).start()
 try:
     solve(table, "exact", time_limit_s=1000)

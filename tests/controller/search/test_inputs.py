@@ -84,6 +84,7 @@ def test_a_bad_entry_is_named(value, method):
         ({"table": np.ones((1, 1, 257))}, "256 users"),
         ({"table": np.broadcast_to(1j, (64, 4096, 256))}, "16,777,216"),
         ({"method": "BeS"}, "cas, greedy, beam, exact, anytime"),
+        *[({"transmitters": kind}, "locked, free, steered") for kind in ("Free", None, np.ones(2))],
         ({"method": ["beam"]}, "no method"),
         *[({"beam_width": width}, "beam_width") for width in (0, -1, 2.5, "8", None, True, 2**20 + 1)],
         *[({"method": "anytime", "time_limit_s": limit}, "time_limit_s") for limit in (-1, np.nan, "1", True)],

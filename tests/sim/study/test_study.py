@@ -3,6 +3,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
@@ -14,10 +15,11 @@ from pinchloop.controller.radio.channel import slot_table
 from pinchloop.sim.study.room import Room
 from pinchloop.sim.study.sweeps import PLOTS, sweep
 from pinchloop.sim.study.trials import Runner, Trial
-from tests.support import cli
+from tests import reference
 
 SMALL = ["--deployments", "20", "--power-dbm", "-10:0:10", "--length-m", "5,9", "--beam-width", "1,4", "--slots", "3,5"]
-RANGES = {"power_dbm": [0], "length_m": [30], "beam_width": [8], "slots": [3]}
+SMALL += ["--user-counts", "2,6"]
+RANGES = {"power_dbm": [0], "length_m": [30], "beam_width": [8], "slots": [3], "users": [2]}
 
 
 def rows(path):
@@ -66,12 +68,13 @@ def test_a_surveyed_rig_keeps_its_slots_and_its_users_stand_under_it():
     assert_allclose([users.min(axis=(0, 1)), users.max(axis=(0, 1))], [[10, 2, 0], [14, 3, 0]], atol=0.1)
 
 
-def test_the_command_draws_six_plots_and_says_where_exact_is_left_out(tmp_path):
+def test_the_command_draws_every_plot_and_says_where_exact_is_left_out(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("pinchloop.logs.configure", lambda as_json: None)
     (tmp_path / "rig.toml").write_text("[waveguides]\ncount = 6\nslots = 4\n")
     arguments = ["study", "rig.toml", *SMALL, "--slots", "3,200", "--users", "8", "--exact-ms", "2"]
-    done = cli(*arguments, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert "left out at slots = 200" in done.stderr
+    assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
+    assert "left out at slots = 200" in caplog.text
     for name in PLOTS:
         assert imread(tmp_path / "study" / f"{name}.png").std() > 0
     exact = [row for row in rows(tmp_path / "study" / "mse_slots.csv") if row["method"] == "exact"]
@@ -81,10 +84,32 @@ def test_the_command_draws_six_plots_and_says_where_exact_is_left_out(tmp_path):
     ]
     assert {row["power_dbm"] for row in rows(tmp_path / "study" / "mse_power.csv")} == {"-10", "0"}
     assert all(float(row["mean_time_s"]) > 0 for row in rows(tmp_path / "study" / "time_beam_width.csv"))
+    best = [row for row in rows(tmp_path / "study" / "mse_users.csv") if row["method"] in ("exact", "anytime")]
+    assert [(row["transmitters"], row["method"], row["users"]) for row in best] == [
+        (kind, method, users)
+        for kind, method in [("locked", "exact"), ("free", "exact"), ("steered", "anytime")]
+        for users in "26"
+    ]
 
-    again = cli(*arguments, cwd=tmp_path)
-    assert again.returncode == 2
-    assert "--force" in again.stderr
+    with pytest.raises(InputError, match="--force"):
+        CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("kind", "objective"),
+    [("locked", reference.min_mse), ("free", reference.free_mse), ("steered", reference.steered_mse)],
+)
+def test_the_baselines_get_the_same_transmitters_as_the_searches(kind, objective):
+    room = Room(Rig(), 4, 4, 0)
+    setting = replace(room.own, users=3, transmitters=kind)
+    layouts, parked = room.positions(setting, slice(None)), room.rig.geometry.parked_slots()
+    expected = {
+        "parked": [reference.channel_table(room.rig, users)[range(4), parked] for users in layouts],
+        "fixed_array": [reference.fixed_array_rows(room.rig, users) for users in layouts],
+    }
+    means = Runner(room, 10**7, lambda share: None).mses([Trial.of(method, setting) for method in expected])
+    for trial, mean in means.items():
+        assert mean.value == pytest.approx(objective(np.array(expected[trial.method])).mean(), rel=0.005)
 
 
 @pytest.mark.parametrize(
@@ -94,6 +119,7 @@ def test_the_command_draws_six_plots_and_says_where_exact_is_left_out(tmp_path):
         (["--power-dbm", "0:1:1e-320"], "100 values"),
         (["--slots", "2.5"], "whole numbers"),
         (["--slots", "4097"], "4,096"),
+        (["--user-counts", "257"], "--user-counts"),
         (["--length-m", "0"], "--length-m"),
         (["--exact-ms", "nan"], "--exact-ms"),
         (["--out", __file__], "is a file"),
