@@ -32,8 +32,9 @@ class Relay:
         self._unheard_s: float | None = None
         """Since when the daemon has taken nothing."""
         self._lost = self._unreadable = self._taken = 0
+        self._last_line, self._lost_before = "", 0
         # Since the last report:
-        self._count, self._users, self._last_line, self._fault = 0, set[str](), "", ""
+        self._heard, self._count, self._users, self._fault = False, 0, set[str](), ""
 
     def run(self, source: Source) -> None:
         """Until the source ends, which only stdin does."""
@@ -57,7 +58,7 @@ class Relay:
     def _turn(self, lines: list[Line]) -> None:
         now_s = time.monotonic()
         for line in lines:
-            self._last_line = line.text
+            self._heard, self._last_line = True, line.text
             try:
                 self._take(self._translator.feed(line), now_s)
             except InputError as error:
@@ -90,7 +91,7 @@ class Relay:
             log.warning("The daemon does not answer, so fixes are dropped. Start `pinchloop run` with this rig file.")
         if self._fault:
             log.warning("%s", self._fault)
-        elif self._last_line and not self._count and not self._lost:
+        elif self._heard and not self._count and self._lost == self._lost_before:
             log.warning("%s", self._nothing_found())
         users = f" of {printable(', '.join(sorted(self._users)))}" if self._users else ""
         rate_hz = self._count / max(now_s - self._since_s, 1e-3)
@@ -99,8 +100,8 @@ class Relay:
             *(self._translator.format or "waiting", rate_hz, users),
             *(self._taken, self._lost, self._unreadable, self._outbox.dropped),
         )
-        self._since_s, self._due_s = now_s, now_s + self._report_s
-        self._count, self._users, self._last_line, self._fault = 0, set(), "", ""
+        self._since_s, self._due_s, self._lost_before = now_s, now_s + self._report_s, self._lost
+        self._heard, self._count, self._users, self._fault = False, 0, set(), ""
 
     def _nothing_found(self) -> str:
         if self._translator.format is None:
@@ -113,8 +114,8 @@ class Relay:
 
     def _finish(self) -> None:
         self._take(self._translator.end(), time.monotonic())
-        if not self._taken:
-            raise InputError(self._fault or (self._nothing_found() if self._last_line else "It ended with no fix."))
+        if self._last_line and not self._taken:
+            raise InputError(self._fault or self._nothing_found())
         if self._outbox.flush(lambda body: self._client.send_frames([body], _LAST_WAIT_S)):
             self._unheard_s = None
         elif self._unheard_s is not None:

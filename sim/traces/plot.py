@@ -43,8 +43,11 @@ def plot_trace(trace: Trace, geometry: Geometry, path: Path, title: str) -> None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # an id in a script that the font lacks
         _draw_rig(floor, geometry)
-        figure.draw_without_rendering()  # the numbers need the final scale
-        _number_waveguides(floor, geometry)
+        for _ in range(2):  # the labels need the final scale, and the room that they take changes it
+            figure.draw_without_rendering()
+            for label in list(floor.texts):
+                label.remove()
+            _number_waveguides(floor, geometry)
         figure.savefig(path, dpi=120)
 
 

@@ -25,6 +25,8 @@ def csi_reading(format: str, arrays: Arrays, names: list[str], options: Options)
     if "csi" not in arrays and not {"re", "im"} <= arrays.keys():
         raise InputError(f"It has no variable csi, only {printable(', '.join(names), 200) or 'nothing'}. {_AXES}")
     arrays = {name: value for name, value in arrays.items() if value.size or name in ("csi", "re", "im")}  # [] is unset
+    if "t" in arrays and arrays["t"].dtype.kind in "Mm":  # NumPy's own dates and durations
+        arrays["t"] = (arrays["t"] - np.zeros((), arrays["t"].dtype)) / np.timedelta64(1, "s")
     for name, value in arrays.items():
         if name not in ("users", "source") and value.dtype.kind not in ("iufc" if name == "csi" else "iuf"):
             raise InputError(f"{name} must be a plain array of {'' if name == 'csi' else 'real '}numbers. {_AXES}")

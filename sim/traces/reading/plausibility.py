@@ -56,8 +56,12 @@ def speed(samples: Samples, flags: Sequence[str], unit_given: bool) -> list[str]
 
 def size(samples: Samples, refuse: bool) -> list[str]:
     """For positions that were taken as metres. It catches users who stand still, as `speed` cannot."""
-    if len(samples.t_ns) and (_reach_m(samples) > 3 * _HALL_M or np.median(abs(samples.position_m[:, 2])) > _CEILING_M):
-        return doubt(f"Read as metres, coordinates reach {_reach_m(samples):,.0f} m. {_USE_UNIT}", refuse)
+    if not len(samples.t_ns):
+        return []
+    reach_m, high = _reach_m(samples), np.median(abs(samples.position_m[:, 2])) > _CEILING_M
+    if reach_m > _HALL_M or high:
+        fault = f"Read as metres, coordinates reach {reach_m:,.0f} m. {_USE_UNIT}"
+        return doubt(fault, refuse and bool(reach_m > 3 * _HALL_M or high))
     return []
 
 
@@ -82,8 +86,9 @@ def spacing(samples: Samples, flags: Sequence[str], refuse: bool) -> list[str]:
         return []
     step_s = float(np.median(steps_s))
     cure = next((cure for flag, cure in _TIME_CURES.items() if flag in flags), "Check the tracker's clock.")
-    if refuse and step_s == 1 and "--columns" in flags:
-        return ["Times go up by 1, and are read as seconds. If they count frames, name them so with --columns."]
+    if refuse and step_s == 1:
+        cure = "If they count frames, name them so with --columns." if "--columns" in flags else cure
+        return [f"Times go up by 1, and are read as seconds. {cure}"]
     if step_s > MAX_GAP_S:
         fault = f"As read, a user's samples lie {step_s:,.6g} s apart, and users are absent across gaps over 1 s."
         return doubt(f"{fault} {cure}", refuse and step_s >= 4 and len(steps_s) > 1)

@@ -79,19 +79,13 @@ class _Bag:
 
     def first_poses(self, topic: str) -> list[list[Pose]]:
         """Those of the first few messages that have any."""
-        if self.topics[topic] in self._standard and self.topics[topic].rpartition("/")[2] not in _POSES:
+        kind, found = self.topics[topic], (poses for _, _, poses in self.messages([topic]))
+        if kind in self._standard:
+            return list(islice(filter(None, found), _PROBES)) if kind.rpartition("/")[2] in _POSES else []
+        try:
+            return list(filter(None, islice(found, 10 * _PROBES)))[:_PROBES]
+        except Exception:  # a type that the bag does not define, or whose x is no number, must not hide the others
             return []
-        first = [poses for _, _, poses in islice(self.messages([topic]), _PROBES) if poses]
-        if not first and self.topics[topic] in self._standard:  # an array that begins empty
-            first = list(islice((poses for _, _, poses in self.messages([topic]) if poses), _PROBES))
-        return first
-
-    def knows(self, topic: str) -> bool:
-        """Whether its type is ROS's own, or is defined in the bag."""
-        for link in self._reader.connections:
-            if link.topic == topic:
-                self._learn(link)
-        return self.topics[topic] in self._types.types
 
     def _learn(self, link: Any) -> None:
         from rosbags.typesys import TypesysError, get_types_from_msg
@@ -106,7 +100,7 @@ class _Bag:
 
 def _chosen(bag: _Bag, asked: str | None) -> dict[str, list[list[Pose]]]:
     """The topics to read, with the poses that each begins with."""
-    found = {topic: first for topic in bag.topics if bag.knows(topic) and (first := bag.first_poses(topic))}
+    found = {topic: first for topic in bag.topics if (first := bag.first_poses(topic))}
     usable = {topic: first for topic, first in found.items() if not _is_static(topic)}
     listed = ", ".join(f"{printable(topic)} ({printable(bag.topics[topic])})" for topic in usable or bag.topics)
     if not usable:

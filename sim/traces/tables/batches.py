@@ -29,7 +29,8 @@ class Fixes:
         self._timing = timing
         self._numbers = numbers
         self._names: dict[str, int] = {}
-        self._users_by_cell: dict[str, int] = {}
+        self._users_by_cell: dict[str, dict[str, int]] = {}
+        self._kinds: dict[str, str] = {}
         self._parts = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 3)))]
         self._usual_ns: float | None = None
         self._skipped = 0
@@ -77,12 +78,15 @@ class Fixes:
     def _users(self, batch: Batch, group: Group, found: BoolArray) -> IntArray:
         if group.user is None:
             return np.full(len(found), self._number(read_id(group.owner) or ONLY_USER))
-        cells = batch.column(group.user)
+        cells, kind = batch.column(group.user), group.owner if self._layout.kinds else ""
+        by_cell = self._users_by_cell.setdefault(kind, {})
         for cell in dict.fromkeys(cells):
-            if cell not in self._users_by_cell:
+            if cell not in by_cell:
                 name = read_id(cell)
-                self._users_by_cell[cell] = self._number(name) if 0 < len(name) <= limits.MAX_ID_CHARACTERS else -1
-        user = np.fromiter(map(self._users_by_cell.__getitem__, cells), np.int64, len(cells))
+                if name and self._kinds.setdefault(name, kind) != kind:
+                    name = f"{name} ({kind})"
+                by_cell[cell] = self._number(name) if 0 < len(name) <= limits.MAX_ID_CHARACTERS else -1
+        user = np.fromiter(map(by_cell.__getitem__, cells), np.int64, len(cells))
         fault = f"is no id. Give each row an id of 1 to {limits.MAX_ID_CHARACTERS} characters"
         self._refuse(batch, group.user, found & (user < 0), fault)
         return user

@@ -34,6 +34,8 @@ class Layout:
     """Whether a row may end early, where the users at its end are lost."""
     end: re.Pattern[str] | None = None
     """Matches the first cell of a row that ends the data."""
+    kinds: bool = False
+    """Whether each group is a kind of user, whose ids may also be those of another kind."""
     notes: tuple[str, ...] = ()
 
     def describe(self, index: int) -> str:

@@ -12,8 +12,11 @@ from pinchloop.sim.traces.reading.plausibility import clashing, doubt
 from pinchloop.sim.traces.reading.samples import Samples
 from pinchloop.sim.traces.tables.layout import USE_COLUMNS
 
-_RAW = re.compile(r"(?<![a-z])(?:raw|meas|noisy|unfilt)", re.I)
-_REFINED = re.compile(r"(?<![a-z])(?:smooth|filt|fus|kalman|estim|(?:[eu]?kf|est|true|truth|gt|ref)(?![a-z]))", re.I)
+_RAW = re.compile(r"(?<![a-z])(?:measur|unfilt|(?:raw|meas|noisy)(?![a-z]))", re.I)
+_REFINED = re.compile(
+    r"(?<![a-z])(?:smooth|filt|kalman|estim|(?:fused|fusion|[eu]?kf|est|true|truth|gt|ref)(?![a-z]))", re.I
+)
+_SYSTEM = re.compile("mocap|vicon|optitrack|qualisys|odom|odometry|slam|amcl|lidar|gps|gnss|imu", re.I)
 _MOST_GROUPS = 32
 _LEAST_ROWS = 5
 _MAX_PROBES = 2000
@@ -59,7 +62,9 @@ def lookalikes(samples: Samples, metres_per_unit: float) -> tuple[list[str], lis
     """For a table with a group of columns for each user: the groups that are something else, and notes on them."""
     if not 1 < len(samples.names) <= _MOST_GROUPS:
         return [], []
-    samples = samples.by_user()
+    times = np.unique(samples.t_ns)
+    probed = np.isin(samples.t_ns, times[:: 1 + len(times) // _MAX_PROBES])
+    samples = samples.take(probed & samples.position_m.any(axis=1)).by_user()
     paths = {
         name: (samples.t_ns[own], samples.position_m[own])
         for n, name in enumerate(samples.names)
@@ -71,28 +76,27 @@ def lookalikes(samples: Samples, metres_per_unit: float) -> tuple[list[str], lis
     for name in reversed(best_first):
         for other in [other for other in paths if other != name and other not in spare]:
             t_ns, here, there = np.intersect1d(paths[name][0], paths[other][0], return_indices=True)
-            rows = slice(None, None, 1 + len(t_ns) // _MAX_PROBES)
-            own, others = paths[name][1][here][rows], paths[other][1][there][rows]
+            own, others = paths[name][1][here], paths[other][1][there]
             if len(t_ns) < _LEAST_ROWS:
                 continue
             if _is_direction(own, metres_per_unit) and not _is_direction(others, metres_per_unit):
                 spare[name] = "a direction"
-            elif _is_velocity(own, others, (t_ns[rows] - t_ns[0]) / 1e9):
+            elif _is_velocity(own, others, (t_ns - t_ns[0]) / 1e9):
                 spare[name] = f'the velocity of "{printable(other)}"'
             elif _is_version(own - others, named=_names_a_version(name) or _names_a_version(other)):
                 spare[name] = f'another estimate of "{printable(other)}"'
     notes = [
         f'"{printable(name)}" looks like {what}, and is no user. --users can choose it.' for name, what in spare.items()
     ]
-    kept = [name for name in paths if name not in spare]
-    if len(kept) > 1 and any(map(_names_a_version, kept)):
+    kept = [name for name in samples.names if name not in spare]
+    if len(kept) > 1:
         names = printable(", ".join(kept))
-        notes.append(f"{names} are each read as a user. If they are versions of one, choose with --users.")
+        notes.append(f"{names} are each read as a user. If some are parts or versions of one, choose with --users.")
     return list(spare), notes
 
 
 def _names_a_version(name: str) -> bool:
-    return bool(_RAW.search(name) or _REFINED.search(name))
+    return bool(_RAW.search(name) or _REFINED.search(name) or _SYSTEM.fullmatch(name))
 
 
 def _is_direction(path: FloatArray, metres_per_unit: float) -> bool:
@@ -114,4 +118,4 @@ def _is_version(difference_m: FloatArray, named: bool) -> bool:
         np.linalg.norm(difference_m.mean(axis=0)) < 0.8 * distance_m.mean()
         and distance_m.std() > 0.2 * distance_m.mean()
     )
-    return bool(np.quantile(distance_m, 0.9) < 0.5 and (named or scattered))
+    return bool(np.quantile(distance_m, 0.9) < (1 if named else 0.5) and (named or scattered))

@@ -161,6 +161,20 @@ def test_other_clocks_and_units(kind, t, options, tmp_path):
     assert ([t for t, _ in trace.csi], trace.position_m[0].tolist()) == ([0, 0.5, 1], [18, 0.5, 0])
 
 
+def test_numpys_own_dates(tmp_path):
+    t = np.datetime64("2026-03-09T15:11:23") + np.array([0, 500, 1000], "timedelta64[ms]")
+    trace = read(tmp_path, saved("npz", csi=TABLES, t=t))
+    assert (trace.start_ns, trace.duration_s) == (1773069083 * 10**9, 1)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "flag"),
+    [({"t": [0, 1, 2]}, "--time-unit ms"), ({"t": T, "positions": [[185, 50], [240, 90]]}, "--unit cm")],
+)
+def test_units_that_are_unlikely_but_possible_get_a_note(arrays, flag, tmp_path):
+    assert flag in read(tmp_path, saved("npz", csi=TABLES, **arrays)).notes[0]
+
+
 def test_files_that_octave_itself_saves(tmp_path):
     script = """
         csi = reshape(1:24, 3, 4, 2) * (1 - 2i); t = 0:0.5:1; slots = (0:3)'; users = {'Ann', 'Zoë'};

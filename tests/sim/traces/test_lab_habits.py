@@ -151,7 +151,7 @@ NOISE = np.random.default_rng(0).normal(0, 0.08, (30, 3))
             lambda t, walker: walker + 0.2 * np.column_stack([np.cos(9 * t), np.sin(9 * t), 0 * t]),
             ("a", "spun"),
         ),
-        ("friend", lambda _, walker: walker + 0.5 + NOISE, ("a", "friend")),
+        ("Rawan", lambda _, walker: walker + 0.5 + NOISE, ("a", "Rawan")),
         ("circler", lambda t, _: np.column_stack([np.cos(t), np.sin(t), 0 * t]), ("a", "circler")),
     ],
 )

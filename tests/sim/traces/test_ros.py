@@ -20,6 +20,7 @@ def store(ros1):
     types = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.LATEST)
     types.register(get_types_from_msg("string name\ngeometry_msgs/Point position", "lab/msg/Person"))
     types.register(get_types_from_msg("std_msgs/Header header\nPerson[] people", "lab/msg/People"))
+    types.register(get_types_from_msg("string x\nstring y", "lab/msg/Labels"))
     if ros1:
         types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"))
     return types
@@ -91,6 +92,7 @@ def test_a_labs_own_type_is_read_by_its_fields(bag):
     for t, names in ((5, "ab"), (5.5, "b")):
         people = [bag.make("lab/Person", name, bag.make("Point", ord(name) - 96, 2, 1)) for name in names]
         bag.add("/people", t, bag.make("lab/People", bag.header(t), people))
+        bag.add("/labels", t, bag.make("lab/Labels", "east", "north"))
     assert rows(bag.read()) == [(0, "a", 1, 2, 1), (0, "b", 2, 2, 1), (0.5, "b", 2, 2, 1)]
 
 

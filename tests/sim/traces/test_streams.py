@@ -114,3 +114,9 @@ def test_a_capture_that_begins_inside_a_line_does_not_take_a_range_for_a_time(tm
 def test_a_spoilt_cell_does_not_make_a_line_pass_for_something_else(name, cell, tmp_path):
     with pytest.raises(InputError, match="#REF!"):
         read(tmp_path, (INPUTS / name).read_text().replace(cell, re.sub(r"\d+", "#REF!", cell), 1))
+
+
+@pytest.mark.parametrize("name", ["sumo_fcd.csv", "sumo_fcd.out"])
+def test_sumo_may_give_a_vehicle_and_a_person_one_id(name, tmp_path):
+    trace = read(tmp_path, re.sub("van0|walker0", "0", (INPUTS / name).read_text()))
+    assert (trace.users, len(trace.t_s), trace.skipped, trace.notes) == (("0", "0 (person)"), 12, 0, ())

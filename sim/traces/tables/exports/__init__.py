@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pinchloop.sim.traces.tables.exports.datasets import euroc, obsmat, petrack, tum
+from pinchloop.sim.traces.tables.exports.datasets import euroc, obsmat, petrack, sumo, tum
 from pinchloop.sim.traces.tables.exports.motive import motive
 from pinchloop.sim.traces.tables.exports.qualisys import qualisys
 from pinchloop.sim.traces.tables.exports.rostopic import rostopic
@@ -13,7 +13,7 @@ from pinchloop.sim.traces.tables.layout import Layout, with_columns
 from pinchloop.sim.traces.tables.table import Table
 
 _WITH_OWN_HEADS = (motive, vicon, qualisys, trc)
-_WITH_PLAIN_HEADS = (rostopic, euroc, petrack, tum, obsmat)
+_WITH_PLAIN_HEADS = (rostopic, euroc, petrack, tum, obsmat, sumo)
 
 
 def describe(table: Table, columns: str | None) -> Layout:

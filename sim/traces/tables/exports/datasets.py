@@ -1,4 +1,4 @@
-"""The tables of robotics' and pedestrian studies' data sets: EuRoC, PeTrack, TUM and ETH's obsmat."""
+"""The tables of robotics' and pedestrian studies' data sets: EuRoC, PeTrack, TUM, ETH's obsmat and SUMO."""
 
 import re
 from dataclasses import replace
@@ -64,6 +64,14 @@ def obsmat(plain: Layout) -> Layout | None:
     if values.shape[1] == 8 and not (values[:, :2] % 1).any() and not values[:, [3, 6]].any():
         return _fixed(plain, "obsmat", "frame user x _ y _ _ _", "m")
     return None
+
+
+def sumo(plain: Layout) -> Layout | None:
+    """timestep_time, then vehicle_id, vehicle_x, …, person_id, person_x, …, as SUMO's xml2csv.py writes them."""
+    if not any(column.label.casefold() == "timestep_time" for column in plain.columns):
+        return None
+    columns = [replace(column, unit=column.unit or "s") if column.role == "t" else column for column in plain.columns]
+    return replace(plain, columns=columns, unit="m", kinds=True)
 
 
 def _fixed(plain: Layout, format: str, names: str, unit: str | None) -> Layout:
