@@ -1,6 +1,6 @@
 """The searches' answers on the believed table, which the planner takes as candidates."""
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,21 @@ from pinchloop.controller.search import Solution, cost, search
 
 _ANYTIME_WORK = 40_000_000
 _GLUE_WORK = 60_000
+
+
+class _Climb(NamedTuple):
+    """Searches to run. Plain data, so that a recording can copy it while it waits."""
+
+    table: ComplexArray
+    width: int
+    works: dict[str, int]
+    kind: Transmitters
+
+    def __call__(self) -> dict[str, Solution]:
+        return {
+            method: search(self.table, method, self.width, work if method == "anytime" else None, self.kind)
+            for method, work in reversed(self.works.items())
+        }
 
 
 class Tiers:
@@ -30,7 +45,7 @@ class Tiers:
         """By the search's name, the best first."""
         self.sharp = False
         """Whether the table's phases are known well enough for its optimum to mean something."""
-        self.longer: partial[dict[str, Solution]] | None = None
+        self.longer: _Climb | None = None
         """Searches that did not fit, for a job to run; `longer_work` is their work."""
         self.longer_work = 0
 
@@ -72,17 +87,10 @@ class Tiers:
         if climbing and budget - spent > works["beam"]:
             fitting["anytime"], spent = budget - spent, budget
         if fitting:
-            self.answers = _climb(table, self._width, fitting, kind)
+            self.answers = _Climb(table, self._width, fitting, kind)()
         if climbing:
             works["anytime"] = max(_ANYTIME_WORK, 4 * works["beam"])
         proven = any(self.answers[method].optimal for method in fitting)
-        self.longer = None if proven or fitting == works else partial(_climb, table, self._width, works, kind)
+        self.longer = None if proven or fitting == works else _Climb(table, self._width, works, kind)
         self.longer_work = sum(works.values())
         return spent
-
-
-def _climb(table: ComplexArray, width: int, works: dict[str, int], kind: Transmitters) -> dict[str, Solution]:
-    return {
-        method: search(table, method, width, work if method == "anytime" else None, kind)
-        for method, work in reversed(works.items())
-    }

@@ -121,8 +121,9 @@ class Steering:
             self._radios, self._tracks, cells, self._t_s, middle_s, self._window_s, sweeps, self._packets, NORMALS, out
         )
         re, im, offset_hz = out.tolist()
-        if 0.0 in re:
-            listed = (out[0] != 0) | (out[1] != 0)
+        if 0.0 in re:  # some have no weight yet. Those whom a receiver has named get 1.
+            out[0, (out[0] == 0) & (out[1] == 0)] = 1
+            listed = self._users.records["row"] >= 0
             ids, (re, im, offset_hz) = [ids[k] for k in listed.nonzero()[0]], out[:, listed].tolist()
         self._transmit = {"t": self._t_s, "users": ids, "re": re, "im": im, "offset_hz": offset_hz}
 
