@@ -107,9 +107,11 @@ def _publish(trace: "Trace", rig: "Rig", as_json: bool) -> None:
 
 
 def _replay(rig: "Rig", trace: "Trace", timeline: Path | None, record: Path | None) -> dict[str, Any]:
+    from pinchloop.controller.daemon.warm import warm
     from pinchloop.controller.recording import Recorder
     from pinchloop.sim.replay.engine import Replay
 
+    warm(rig)
     if timeline or record:
         Replay(rig, trace)  # refuses a trace or policy that does not suit the rig, before any file is begun
     with ExitStack() as stack:

@@ -40,9 +40,13 @@ def _run(stack: ExitStack, duration_s: float) -> None:
     from pinchloop.demo import view
     from pinchloop.sim.lab.emulator import Emulator, daemon_of
 
-    stack.enter_context(view.quiet_logs())
     lab = stack.enter_context(Emulator(Rig(**_RIG)))
     view.introduce(lab.rig, USERS, SPEED_M_S)
+
+    from pinchloop.controller.daemon.warm import warm
+
+    warm(lab.rig)
+    stack.enter_context(view.quiet_logs())
     daemon = stack.enter_context(closing(daemon_of(lab.rig_file)))
     dashboard = stack.enter_context(closing(Child("watch", str(lab.rig_file), "--port", "0", ready="Dashboard")))
     # On another thread, so that this one hears Ctrl-C during a compile.

@@ -35,21 +35,10 @@ class Comparison(NamedTuple):
 
 @contextmanager
 def quiet_logs() -> Iterator[None]:
-    """Let through errors, and one notice of a compile. The view shows the daemon's problems and late decisions."""
-    told = False
-
-    def wanted(record: logging.LogRecord) -> bool:
-        nonlocal told
-        first = not told and record.getMessage().startswith("Compiling")
-        told |= first
-        return first or record.levelno >= logging.ERROR
-
-    handlers = logging.getLogger().handlers
-    for handler in handlers:
-        handler.addFilter(wanted)
+    """Let through errors alone. The view shows the daemon's problems and late decisions."""
+    logging.disable(logging.WARNING)
     yield
-    for handler in handlers:
-        handler.removeFilter(wanted)
+    logging.disable(logging.NOTSET)
 
 
 def introduce(rig: Rig, users: int, speed_m_s: float) -> None:

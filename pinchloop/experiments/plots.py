@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from pinchloop.controller.inputs.errors import printable
 from pinchloop.experiments.intervals import Interval
@@ -108,6 +109,7 @@ def _panel(axes: Axes, along: dict[str, dict[str, Interval]], policies: list[str
 def _scale(axes: Axes, means: list[float]) -> None:
     if max(means) > 20 * min(means) > 0:
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(means) < 300 * min(means) else (1,)))
         axes.yaxis.set_major_formatter("{x:g}")
     else:
         axes.set_ylim(bottom=0)

@@ -7,10 +7,12 @@ import threading
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from importlib.metadata import version
 from multiprocessing.connection import wait
 from typing import Any
 
+from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError, printable
 from pinchloop.experiments.grid import Case, Figures, play
 from pinchloop.sim.traces import Trace
@@ -43,9 +45,18 @@ class _Worker:
 def _serve(pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    import_module("pinchloop.sim.replay.engine")  # while the first worker sees to the kernels
     with suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(play(*pipe.recv()))
+            function, *arguments = pipe.recv()
+            pipe.send(function(*arguments))
+
+
+def _warm(rigs: list[Rig]) -> None:
+    from pinchloop.controller.daemon.warm import warm
+
+    for rig in rigs:
+        warm(rig)
 
 
 def _end_with_parent() -> None:
@@ -64,12 +75,16 @@ def on_cores(cases: Sequence[Case], traces: Mapping[str, Trace], jobs: int) -> O
             return worker
 
         idle = [hire() for _ in cases[:jobs]]
+        if idle:  # a first compile is done once, on all cores, and not by every worker
+            with suppress(EOFError, ConnectionError):
+                idle[0].pipe.send((_warm, list({case.rig.radio.transmitters: case.rig for case in cases}.values())))
+                idle[0].pipe.recv()
         while waiting or busy:
             while waiting and len(busy) < jobs:
                 worker, case = idle.pop() if idle else hire(), waiting.popleft()
                 busy[worker.pipe] = worker, case
                 with suppress(ConnectionError):  # its end is noticed below
-                    worker.pipe.send((case.rig, traces[case.labels["trace"]]))
+                    worker.pipe.send((play, case.rig, traces[case.labels["trace"]]))
             for pipe in wait(busy):
                 worker, case = busy.pop(pipe)
                 try:

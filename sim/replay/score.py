@@ -15,7 +15,8 @@ from pinchloop.controller.radio.mse import min_mse_batch
 from pinchloop.sim.traces import MAX_GAP_S
 from pinchloop.sim.world.coverage import Coverage
 from pinchloop.sim.world.feedback import Feedback
-from pinchloop.sim.world.truth import Truth, parked_x_m
+from pinchloop.sim.world.slots import parked_x_m
+from pinchloop.sim.world.truth import Truth
 
 STEP_S = 0.002
 """How often a replay samples the truth."""
@@ -59,7 +60,8 @@ class Score:
     def __init__(self, rig: Rig, truth: Truth, coverage: Coverage | None = None) -> None:
         self.listeners: list[Callable[[Scored], None]] = []
         """Are told of the samples as they are scored: in batches, and at the latest when `means` is called."""
-        self._truth, self._coverage, self._feedback, self._parked_x_m = truth, coverage, Feedback(rig), parked_x_m(rig)
+        self._truth, self._coverage, self._feedback = truth, coverage, Feedback(rig)
+        self._parked_x_m = parked_x_m(rig.geometry)
         self._t_s, self._predicted = np.empty(_BUFFERED), np.empty(_BUFFERED)
         self._x_m = np.empty((_BUFFERED, len(rig.geometry.y_m)))
         self._combiner = np.empty((_BUFFERED, 2, len(rig.geometry.y_m)))

@@ -9,7 +9,7 @@ from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.sim.traces import Trace
 from pinchloop.sim.world.crowd import INSTANT_S
-from pinchloop.sim.world.radio import nearest_slots
+from pinchloop.sim.world.slots import nearest_slots
 
 MOST_UNMEASURED = 0.05
 """A score with a larger share of unmeasured entries supports no ranking."""

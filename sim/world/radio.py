@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pinchloop.controller.config.geometry import Geometry
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.inputs.errors import InputError
-from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
+from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.controller.radio.channel import NEAREST_M, amplitudes, fixed_array_rows, pinch_rows
 from pinchloop.sim.world.walkers import floor_m
 
@@ -114,9 +113,3 @@ def fixed_array_rig(rig: Rig) -> Rig:
     array = {"y_m": ys.tolist(), "slot_x_m": [x_m], "feed_x_m": x_m, "height_m": geometry.height_m}
     sections = rig.model_dump(exclude_unset=True, exclude={"boards", "actuators"}) | {"waveguides": array}
     return Rig(**sections).replace(control={"policy": "parked"}, emulator={"slot_error_m": 0, "blocked_share": 0})
-
-
-def nearest_slots(geometry: Geometry, x_m: FloatArray) -> IntArray:
-    """x_m: [..., M] -> [..., M]. A dark pinch gets slot 0."""
-    slots: IntArray = np.abs(geometry.slot_x_m - x_m[..., None]).argmin(axis=-1)
-    return slots

@@ -7,15 +7,12 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from pinchloop.controller.config.geometry import Geometry
 from pinchloop.controller.config.rig import Rig, Tracking
-from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.messages.incoming import Csi, Position, Positions, Update
 from pinchloop.sim.world.crowd import INSTANT_S, People
 from pinchloop.sim.world.oscillators import Oscillators
-from pinchloop.sim.world.radio import Radio, nearest_slots
-
-_SEATED_M = 0.001  # a pinch this near a slot is in it
+from pinchloop.sim.world.radio import Radio
+from pinchloop.sim.world.slots import seats
 
 
 class _Ticks:
@@ -57,7 +54,7 @@ class Sensors:
         self._states_sigma = rig.tracking.position_sigma_m == Tracking().position_sigma_m
         self._tracked: list[str] = []
         self._seq = self._played = 0
-        self._seats = lru_cache(maxsize=1)(partial(_seats, rig.geometry))
+        self._seats = lru_cache(maxsize=1)(partial(seats, rig.geometry))
 
     @property
     def wake_s(self) -> float:
@@ -116,8 +113,8 @@ class Sensors:
         if self._rig.emulator.receiver == "full":
             gain = self._radio.table(position_m)
         else:
-            x_m, seats = self._seats(tuple(self._pinch_x_m(t_s)))
-            gain, slots = self._radio.rows(x_m[None], position_m[None])[0], seats.copy()
+            x_m, seated = self._seats(tuple(self._pinch_x_m(t_s)))
+            gain, slots = self._radio.rows(x_m[None], position_m[None])[0], seated.copy()
         gain = self._oscillators.turn_at(gain, ids, t_s)
         deviation = math.sqrt(0.5 / self._rig.emulator.pilot_symbols)
         gain += self._receiver_rng.normal(0, deviation, (*gain.shape, 2)).view(np.complex128)[..., 0]
@@ -125,10 +122,3 @@ class Sensors:
             return Csi(list(ids), gain / self._radio.amplitude, slots, self._next_seq(), t_s)
         noise_var = 10 ** ((self._rig.radio.noise_dbm + gain_db) / 10)
         return Csi(list(ids), gain * math.sqrt(noise_var), slots, self._next_seq(), t_s, np.full(len(gain), noise_var))
-
-
-def _seats(geometry: Geometry, pinch_x_m: tuple[float, ...]) -> tuple[FloatArray, list[int | None]]:
-    """The pinches' x as an array, and the slot that each is in, if any."""
-    x_m = np.array(pinch_x_m, dtype=float)
-    nearest = enumerate(nearest_slots(geometry, x_m).tolist())
-    return x_m, [slot if abs(geometry.slot_x_m[m, slot] - x_m[m]) <= _SEATED_M else None for m, slot in nearest]

@@ -10,7 +10,8 @@ from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.sim.traces import MAX_GAP_S, Trace
 from pinchloop.sim.world.crowd import INSTANT_S, Crowd
 from pinchloop.sim.world.oscillators import Oscillators
-from pinchloop.sim.world.radio import Radio, nearest_slots
+from pinchloop.sim.world.radio import Radio
+from pinchloop.sim.world.slots import nearest_slots, parked_x_m
 
 _BATCH_ENTRIES = 2**18
 
@@ -38,10 +39,6 @@ def truth(rig: Rig, trace: Trace) -> Truth:
     return _Recorded(rig, trace) if measured else Modelled(rig, Crowd(trace))
 
 
-def parked_x_m(rig: Rig) -> FloatArray:
-    return np.array([xs[slot] for xs, slot in zip(rig.geometry.slot_x_m, rig.geometry.parked_slots(), strict=True)])
-
-
 class Presence(Protocol):
     """As much of a `Crowd` as scoring needs."""
 
@@ -53,7 +50,7 @@ class Presence(Protocol):
 
 class Modelled:
     def __init__(self, rig: Rig, crowd: Presence) -> None:
-        self._crowd, self._radio, self._parked_x_m = crowd, Radio(rig), parked_x_m(rig)
+        self._crowd, self._radio, self._parked_x_m = crowd, Radio(rig), parked_x_m(rig.geometry)
         self._oscillators = Oscillators(rig)
         self._batch = max(_BATCH_ENTRIES // (len(self._parked_x_m) * max(self._crowd.most_at_once, 1)), 1)
 
@@ -61,8 +58,8 @@ class Modelled:
         for first in range(0, len(t_s), self._batch):
             for within, ids, users_m in self._crowd.over(t_s[first : first + self._batch]):
                 part = slice(first + within.start, first + within.stop)
-                parked_x_m = np.broadcast_to(self._parked_x_m, x_m[part].shape)
-                each = [self._radio.rows(x, users_m) for x in (x_m[part], parked_x_m)]
+                parked_m = np.broadcast_to(self._parked_x_m, x_m[part].shape)
+                each = [self._radio.rows(x, users_m) for x in (x_m[part], parked_m)]
                 each.append(self._radio.fixed_array_rows(users_m))
                 turned = self._oscillators.turn(np.concatenate(each, axis=1), ids, t_s[part])
                 yield Rows(part, ids, t_s[part], *np.split(turned, len(each), axis=1))
@@ -73,7 +70,7 @@ class _Recorded:
     the nearest one's row. A user is present from their first CSI, until MAX_GAP_S after their last."""
 
     def __init__(self, rig: Rig, trace: Trace) -> None:
-        self._geometry, self._amplitude, self._parked_x_m = rig.geometry, Radio(rig).amplitude, parked_x_m(rig)
+        self._geometry, self._amplitude, self._parked_x_m = rig.geometry, Radio(rig).amplitude, parked_x_m(rig.geometry)
         self._csi, self._played = trace.csi, 0
         self._users: dict[str, tuple[float, ComplexArray]] = {}  # when each leaves, and their [M, L] entries
 
