@@ -133,7 +133,7 @@ class _Copier:
             return self._add("scalar", self.value(np.asarray(item)))
         name = f"{kind.__module__}:{kind.__name__}"
         if not name.startswith(_OURS) or isinstance(item, (list, set, deque)):
-            raise TypeError(f"it held a {kind.__name__}")
+            raise TypeError(f"the loop held a {kind.__name__}")
         if isinstance(item, Enum):
             return self._add("enum", name, item.name)
         if isinstance(item, tuple):
@@ -152,7 +152,7 @@ class _Copier:
         while isinstance(owner.base, np.ndarray):
             owner = owner.base
         if array.dtype.hasobject or not owner.flags.forc:
-            raise TypeError("it held an odd array")
+            raise TypeError("the loop held an odd array")
         if id(owner) not in self._buffers:
             self._grow(owner.nbytes)
             start = sum(map(len, self.condition.buffers))
@@ -171,7 +171,7 @@ class _Copier:
     def _grow(self, size: int) -> None:
         self.condition.size += size
         if self.condition.size > _MOST_BYTES or len(self.condition.nodes) > _MOST_NODES:
-            raise ValueError("it was too large to copy without holding up the loop")
+            raise ValueError("the loop was too large to copy without holding it up")
 
 
 def _of_rig(rig: Rig) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import glob
 import json
+import logging
 from base64 import b64encode
 from collections.abc import Iterable
 from importlib.metadata import version
@@ -16,6 +17,8 @@ from pinchloop.controller.messages.incoming import Csi
 from pinchloop.controller.recording import layout, schemas, seal
 from pinchloop.controller.recording.container import PIECE_BYTES, Container
 from pinchloop.controller.recording.origin import origin
+
+log = logging.getLogger(__name__)
 
 
 class Parts:
@@ -44,6 +47,8 @@ class Parts:
         if topic == "condition":
             if not self._roll():
                 return
+            if event.missing is not None:
+                log.warning("Decisions in %s cannot be verified, since %s.", self.path, event.missing)
             binary = event.to_bytes()
             event = layout.ConditionEvent(seal=seal.sign(self._key, binary), missing=event.missing)
         elif isinstance(event, Csi):

@@ -84,7 +84,7 @@ def verify(recording: Recording, trust: bool = False) -> Verdict:
 def _obstacle(event: layout.ConditionEvent, recording: Recording, trust: bool) -> str | None:
     """Why a later file cannot be taken up from its condition."""
     if event["missing"] is not None:
-        return f"it continues a run, and lacks the loop's condition, because {printable(event['missing'])}"
+        return f"it continues a run, and lacks its condition, because {printable(event['missing'])}"
     if recording.about.get("code") != origin.origin()["code"]:
         return "it continues a run, from a condition that only its own code can read"
     if not trust and not seal.is_ours(b64decode(event["data"]), event["seal"]):

@@ -48,7 +48,7 @@ class Plot(NamedTuple):
             axes = self.draw(width_in)
             if legend and self.keys:
                 patches = [Patch(color=colour, label=" " + printable(name, 48)) for colour, name in self.keys]
-                look = {"frameon": False, "fontsize": 9, "handlelength": 0.8, "handletextpad": 0.2}
+                look = {"frameon": False, "fontsize": 9, "handlelength": 0.8, "handletextpad": 0.5}
                 axes.legend(handles=patches, loc="lower left", bbox_to_anchor=(0, 1.05), ncols=3, **look)
             figure = axes.get_figure(root=True)
             assert figure is not None
