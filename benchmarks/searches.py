@@ -18,18 +18,21 @@ from pinchloop import Rig, channel_table, solve
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.controller.kernels.jit import kernel
 from pinchloop.controller.kernels.lanes import LANES, greatest, spread
-from pinchloop.controller.search import warm
+from pinchloop.controller.radio.channel import amplitudes
+from pinchloop.controller.search import modelled_cas, warm
 
 # Method, (M, K, L, B), the target, and NumPy's forms of the search
 RACES: list[tuple[str, tuple[int, int, int, int], str, list[Any]]] = [
     ("cas", (4, 4, 31, 1), "4", [baseline.cas]),
     ("cas", (16, 32, 512, 1), "20", [baseline.cas]),
+    ("no table", (16, 32, 512, 1), "25: CAS as the daemon runs it", [baseline.cas]),
     ("beam", (4, 4, 31, 8), "10", [baseline.beam_by_inverses, baseline.beam_by_factors]),
     ("beam", (8, 8, 151, 16), "8", [baseline.beam_by_inverses, baseline.beam_by_factors]),
     ("beam", (16, 32, 512, 16), "8", [baseline.beam_by_factors]),
     ("exact", (4, 4, 31, 1), "40", [baseline.exhaustive]),
     ("exact", (4, 4, 31, 1), "none: NumPy with our bound", [baseline.bounded]),
-    ("exact", (4, 8, 31, 1), "none: the bound prunes little", [baseline.exhaustive]),
+    ("exact", (4, 8, 31, 1), "100", [baseline.exhaustive]),
+    ("exact", (4, 16, 31, 1), "150", [baseline.exhaustive]),
 ]
 
 
@@ -59,7 +62,7 @@ def race(runners: Sequence[Callable[[Any], Any]], inputs: Sequence[Any], budget_
 
 def against_numpy() -> None:
     print("Positions to slots. NumPy is the fastest of its forms; `alone` leaves out the channel on both sides.")
-    print(f"{'search':<7}{'M, K, L, B':<18}{'ours µs':>9}{'NumPy µs':>10}{'alone':>7}{'times':>7}  target")
+    print(f"{'search':<9}{'M, K, L, B':<18}{'ours µs':>9}{'NumPy µs':>10}{'alone':>7}{'times':>7}  target")
     for method, size, target, forms in RACES:
         width = size[3]
         ours_s, numpy_s, alone = _compare(
@@ -67,18 +70,23 @@ def against_numpy() -> None:
         )
         name = ", ".join(map(str, size if method == "beam" else size[:3]))
         times = f"{ours_s * 1e6:9.1f}{numpy_s * 1e6:10.1f}{alone:7.1f}{numpy_s / ours_s:7.1f}"
-        print(f"{method:<7}{name:<18}{times}  {target}")
+        print(f"{method:<9}{name:<18}{times}  {target}")
 
 
 def _compare(method: str, size: tuple[int, int, int, int], forms: list[Any]) -> tuple[float, float, float]:
     count, users, slots, width = size
-    rig, layouts = deployments(count, users, slots, 4 if slots > 200 else 30 if method == "exact" else 100)
+    rig, layouts = deployments(count, users, slots, 4 if slots > 200 else 120 // users if method == "exact" else 100)
     channel, ready = baseline.Channel(rig), [channel_table(rig, layout) for layout in layouts]
     channels = [channel.by_exp, channel.by_sine]
     fill = channels[race(channels, layouts, 0.2).argmin()]
-    alone = race([lambda table: solve(table, method, width), *forms], ready, 0.5)
+    search = "cas" if method == "no table" else method
+    alone = race([lambda table: solve(table, search, width), *forms], ready, 0.5)
     form = forms[alone[1:].argmin()]
     runners = [lambda layout: solve(channel_table(rig, layout), method, width).slots, lambda layout: form(fill(layout))]
+    if method == "no table":
+        geometry, amplitude = rig.geometry, amplitudes(rig, np.full(users, rig.radio.user_power_dbm))
+        layouts = [np.pad(layout, [(0, 0), (0, 1)]) for layout in layouts]
+        runners[0] = lambda layout: modelled_cas(geometry, layout, amplitude, geometry.enabled)
     if any(runners[0](layout) != runners[1](layout) for layout in layouts):
         sys.exit(f"{method} and NumPy chose different slots at {size}.")
     ours_s, numpy_s = race(runners, layouts)
@@ -140,7 +148,7 @@ def growth() -> None:
         print(f"  {name:<6}" + "".join(f"{f'{ours:.1f} ({its})':>14}" for ours, its in zip(ratios, paper, strict=True)))
 
 
-def _timed(table: ComplexArray, *arguments: Any) -> tuple[float, float, bool]:
+def timed(table: ComplexArray, *arguments: Any) -> tuple[float, float, bool]:
     """Wall time, MSE and proof. A call that lost the core to another process is made again, up to four times."""
     for _ in range(5):
         cpu_s, start_s = time.thread_time(), time.perf_counter()
@@ -156,20 +164,16 @@ def anytime() -> None:
     for size, target in [((8, 8, 61), 0.88), ((6, 10, 151), 1.02)]:
         wide, ours = [], []
         for table in tables(*size, 300):
-            wide.append(_timed(table, "beam", 512))
-            ours.append(_timed(table, "anytime", 8, wide[-1][0]))
+            wide.append(timed(table, "beam", 512))
+            ours.append(timed(table, "anytime", 8, wide[-1][0]))
         (wide_s, wide_mse, _), ours_mse = np.mean(wide, axis=0), np.mean(ours, axis=0)[1]
         print(
             f"  MSE against a beam of 512 in its {wide_s * 1e3:.1f} ms at M, K, L = {str(size)[1:-1]}: "
             f"{ours_mse / wide_mse:.2f} (at most {target})"
         )
-    times_s, _, proven = np.transpose([_timed(table, "anytime", 8, 0.002) for table in tables(4, 4, 31, 2000)])
-    median_us, p99_us = np.percentile(times_s, [50, 99]) * 1e6
-    print(f"  proven within 2 ms on the default rig: {proven.mean():.1%} (most)", end="; ")
-    print(f"median {median_us:.0f} µs, p99 {p99_us:.0f} µs")
     for size in [(8, 8, 61), (16, 32, 512)]:
         for limit_s in (0.001, 0.01):
-            over = [_timed(table, "anytime", 8, limit_s)[0] / limit_s - 1 for table in tables(*size, 10) * 10]
+            over = [timed(table, "anytime", 8, limit_s)[0] / limit_s - 1 for table in tables(*size, 10) * 10]
             median, p95 = np.percentile(over, [50, 95])
             name = f"past a limit of {limit_s * 1e3:.0f} ms at {str(size)[1:-1]}"
             print(f"  {name}: median {median:+.1%}, p95 {p95:+.1%} (within 15%)")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import InitVar, dataclass
 from numbers import Integral, Real
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,11 +29,11 @@ _BRIEF_WORK = 100_000_000
 _MAX_BEAM_BYTES = 2**30
 _LOUDEST = MAX_AMPLITUDE / (2 * MAX_USERS)
 _KINDS = get_args(Transmitters)
-_ONES = np.ones(MAX_USERS, np.complex128)
+_ONES = [np.ones(users, np.complex128) for users in range(MAX_USERS + 1)]
 _COMPLEX, _INTEGER = np.dtype(np.complex128), np.dtype(np.int64)
 
 
-@dataclass
+@dataclass(init=False)
 class Solution:
     """A search's answer."""
 
@@ -43,11 +43,14 @@ class Solution:
     """The least MSE at these slots, by a direct solve."""
     optimal: bool
     """True if no slots can do better, and the search proved it."""
-    weights: InitVar[ComplexArray] = _ONES[:0]
-    """What each user multiplies its value by, [K]: all ones unless steered. `==` and `asdict` leave them out."""
+    if TYPE_CHECKING:
+        weights: ComplexArray = _ONES[0]
+        """What each user multiplies its value by, [K]: all ones unless steered."""
+    else:  # not a field, so that `==` still gives one bool, and `asdict` plain values
+        weights: InitVar[ComplexArray] = _ONES[0]
 
-    def __post_init__(self, weights: ComplexArray) -> None:
-        self.__dict__["weights"] = weights
+    def __init__(self, slots: list[int], mse: float, optimal: bool, weights: ComplexArray = _ONES[0]) -> None:
+        self.slots, self.mse, self.optimal, self.weights = slots, mse, optimal, weights
 
 
 def solve(
@@ -142,7 +145,7 @@ def check_beam(shape: tuple[int, ...], width: int) -> None:
 
 def _run(table: ComplexArray, kind: str, width: int, work: int, time_ns: int, interruptible: bool = False) -> Solution:
     count, _, users = table.shape
-    answer, weights = np.empty(count + 1 + METER_SIZE, _INTEGER), _ONES[:users].copy()
+    answer, weights = np.empty(count + 1 + METER_SIZE, _INTEGER), _ONES[users].copy()
     entry: Callable[..., float] = steer if kind == "steered" else run_climb if width == CLIMB else run_beam
     last = weights if kind == "steered" else kind == "free"
     if interruptible and threading.current_thread() is threading.main_thread():

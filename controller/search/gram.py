@@ -30,6 +30,8 @@ MAX_ENERGY = 1e11
 """Past this ‖h‖², the matrix's I may be lost in rounding, and too few leaves be ruled out."""
 _ROUNDING = 1 - 1e-13
 """The diagonal shrinks by more than forming and eliminating can err, so that no leaf is ruled out wrongly."""
+_STALE = 1.03
+"""Once the best score is so many times T, eliminating anew costs less than the leaves that the old T lets through."""
 
 
 class _Gram(NamedTuple):
@@ -85,8 +87,10 @@ def prove_by_gram(
                 meter[SPENT] += _eliminate(gram, level, path, least, spare - shortfalls[level])
                 level += 1
             if _test_leaves(gram, path, spare - shortfalls[level], meter):
-                best, level = _offer_open(problem, ranking, gram.open, best, slots, meter), ROOT
-                least, spare = least_total(problem, best), slack(problem, ranking.strengths, best)
+                best = _offer_open(problem, ranking, gram.open, best, slots, meter)
+                spare = slack(problem, ranking.strengths, best)
+                if best > least * _STALE:
+                    least, level = least_total(problem, best), ROOT
             if not spend(meter, PIVOT_WORK):
                 return False
     return True

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -36,7 +37,7 @@ def draw(plot: Plot, room: Room, path: Path) -> None:
     panels = plot.panels()
     figure = Figure(figsize=(3.6 + 2.8 * len(panels), 4.4), layout="constrained")
     row = figure.subplots(ncols=len(panels), sharey=True, squeeze=False)[0]
-    lines = {}
+    lines: dict[str, Artist] = {}
     for axes, (kind, panel) in zip(row, panels.items(), strict=True):
         _draw_panel(axes, panel, room)
         axes.label_outer()
@@ -44,7 +45,7 @@ def draw(plot: Plot, room: Room, path: Path) -> None:
         handles, labels = axes.get_legend_handles_labels()
         lines |= dict(zip(labels, handles, strict=True))
     figure.suptitle(_caption(plot, room), fontsize=9)
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=len(lines), frameon=False, fontsize=9)
+    figure.legend(lines.values(), list(lines), loc="outside lower center", ncols=len(lines), frameon=False, fontsize=9)
     figure.savefig(path, dpi=130)
 
 
