@@ -87,8 +87,7 @@ class Users:
         return len(self._by_name)
 
     def ids(self) -> list[str | int]:
-        """The same list until someone comes or goes. Do not change it."""
-        return self._ids
+        return self._ids.copy()
 
     def arrivals(self) -> list[int]:
         return [user.arrival for user in self._by_name.values()]

@@ -82,7 +82,8 @@ class Autopilot:
         self.wake_s, self._now_s, steering = math.inf, now_s, self.steering
         if changed and not len(users):
             self.reset()
-        budget = max(budget - steering.work, 0) if steering else budget
+        if steering is not None:  # the weights wait for the policy, so it gets less
+            budget = max(budget - steering.work, 0) // 2
         proposal = None if held or not len(users) else self._choose(now_s, budget, changed)
         if steering is not None:
             steering.decide(self.pinches.target if proposal is None else proposal.slots, now_s)
@@ -107,7 +108,7 @@ class Autopilot:
             rows = [m for m in rows if not pinches.was_moving(m, taken_s)]
         packet = users.measure(update, rows, now_s)
         if self.steering is not None:
-            self.steering.hear(packet, self._stamp(update, now_s), now_s)
+            self.steering.hear(packet, self._stamp(update, now_s), now_s - taken_s, now_s)
         elif self._lock_watch is not None and packet is not None:
             self._lock_watch.look(packet, now_s)
         return True

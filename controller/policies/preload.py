@@ -58,11 +58,11 @@ def _plan(kind: str) -> None:
 def _weigh(kind: str) -> None:
     users, pinches = _one_user(kind)
     steering = Steering(users, pinches)
-    steering.hear(None, 0.0, 0.0)
+    steering.hear(None, 0.0, 0.0, 0.0)
     steering.decide(pinches.target, 0.0)
     steering.forecast(*pinches.whereabouts(0.0), 0.0)
 
 
 def _follow(kind: str) -> None:
     packet = Packet(np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones((1, 1), np.complex128), np.ones((1, COLUMNS)))
-    Steering(*_one_user(kind)).hear(packet, 0.0, 0.0)
+    Steering(*_one_user(kind)).hear(packet, 0.0, 0.0, 0.0)

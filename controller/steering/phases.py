@@ -17,6 +17,7 @@ from pinchloop.controller.kernels.lanes import abs2
 from pinchloop.controller.steering.aliases import common_offset, learn_offset, settle_aliases
 from pinchloop.controller.steering.tracks import (
     LEAST_DRIFT_RAD2_S,
+    LOST_GAPS,
     SWERVE_RAD2_S3,
     TREND_S,
     Radios,
@@ -30,7 +31,6 @@ _LEAST_NOISE = 1e-3
 # By how much a new entry's rate errs: for a user at rest, with a known velocity, and with none.
 _STILL_RAD_S, _FRESH_RAD_S, _UNKNOWN_RAD_S = 8.0, 40.0, 400.0
 _SWERVE = 12.0  # so many variances of surprise, beyond what the entries share, are a change of course
-_LOST_GAPS = 8
 
 
 @kernel
@@ -72,17 +72,14 @@ def follow(
 
 @subroutine
 def _keep_time(radio: np.void, own: Tracks, t_s: float, now_s: float, common_rad_s: float) -> None:
-    gap_s, interval_s = t_s - radio["t_s"], radio["interval_s"]
+    gap_s, period_s = t_s - radio["t_s"], radio["period_s"]
     if not radio["drift_rad2_s"]:
         radio["drift_rad2_s"], radio["offset_rad_s"] = 4 * LEAST_DRIFT_RAD2_S, common_rad_s
     elif not 0 <= gap_s < 1:  # the receiver's clock has stepped
         for m in range(len(own)):
             own[m]["count"] = 0
     elif gap_s > 1e-6:
-        held_s = min(gap_s, 4 * interval_s)
-        radio["interval_s"] += 0.03 * (held_s - interval_s) * held_s / interval_s if interval_s else gap_s
-        period_s = radio["period_s"]
-        radio["period_s"] += (0.2 if gap_s < 1.5 * period_s else 0.002) * (gap_s - period_s) if period_s else gap_s
+        radio["period_s"] += (0.2 if gap_s < 1.5 * period_s else 0.01) * (gap_s - period_s) if period_s else gap_s
     radio["t_s"], radio["heard_s"] = t_s, now_s
 
 
@@ -97,7 +94,7 @@ def _meet(track: np.void, radio: np.void, cell: int, gain: complex, noise: float
     """Predict up to a measurement, and note its surprise. Or begin with it."""
     gap_s, level = t_s - track["t_s"], math.sqrt(abs2(gain))
     track["noise_rad2"] = min(noise / (2 * level**2 + 1e-300), 10.0)
-    if track["count"] and track["cell"] == cell and 1e-6 < gap_s <= _LOST_GAPS * radio["interval_s"]:
+    if track["count"] and track["cell"] == cell and 1e-6 < gap_s <= LOST_GAPS * radio["period_s"]:
         track["pp"] = unsure_rad2(track, gap_s)
         track["pr"] += gap_s * (track["rr"] + SWERVE_RAD2_S3 * gap_s / 2)
         track["rr"] += SWERVE_RAD2_S3 * gap_s

@@ -26,19 +26,20 @@ _ALIAS_TURNS = 0.42  # from one packet to the next
 _REVIEW_S = 0.05
 _RETHINK_S = 0.3  # longer than a move leaves the phases in doubt
 _FIRST_INTERVAL_S = 0.005
+_SAME_S = 1e-5
 
 
 class Steering:
     def __init__(self, users: Users, pinches: Pinches) -> None:
         self._users, self._pinches = users, pinches
-        self._delay_s = float(users.rig.radio.feedback_delay_s)
+        self._delay_s = self._lead_s = float(users.rig.radio.feedback_delay_s)
         count = len(pinches.allowed)
         self._radios, self._tracks = np.zeros(0, RADIO), np.zeros((0, count), TRACK)
         self._present: list[int] = []  # each column's `arrival`
-        self._roster = self._packets = 0
+        self._roster = self._packets = self._windows = 0
         self._cells = np.full(count, -1)  # where each waveguide was last measured
         self._t_s, self._heard_s, self._reviewed_s = 0.0, -math.inf, -math.inf
-        self._common_rad_s, self._window_s = 0.0, _FIRST_INTERVAL_S
+        self._common_rad_s, self._window_s, self._applied_s = 0.0, _FIRST_INTERVAL_S, -math.inf
         self._gap_s = 0.0  # the longest recent one on our clock, which a simulated receiver's may not keep up with
         self._content_s = 0.0  # when the objective last suited the users
         self._due, self._stamped = False, True
@@ -52,13 +53,15 @@ class Steering:
         """What `decide` will take."""
         return sweeps_and_work(len(self._cells), len(self._users))[1] if self._due else 0
 
-    def hear(self, packet: Packet | None, t_s: float | None, now_s: float) -> None:
-        """packet: None if no row of the CSI counts; t_s: its stamp"""
+    def hear(self, packet: Packet | None, t_s: float | None, late_s: float, now_s: float) -> None:
+        """packet: None if no row of the CSI counts; t_s: its stamp; late_s: against the quickest recent CSI"""
         self._seat()
         if self._heard_s > -math.inf:
             self._gap_s = max(min(now_s - self._heard_s, _PATIENCE_S / _SILENT_GAPS), 0.9 * self._gap_s)
         self._stamped, self._due, self._heard_s = t_s is not None, True, now_s
+        self._lead_s = max(self._delay_s, float(late_s))  # no user can apply weights before they are published
         self._t_s = float(now_s if t_s is None else t_s)
+        self._time_window(self._t_s + self._lead_s)
         if packet is None:
             return
         users, slot_x_m = self._users, self._users.rig.geometry.slot_x_m
@@ -73,11 +76,8 @@ class Steering:
         self._seat()
         if self._due and len(self._radios):
             self._due, self._packets = False, self._packets + 1
-            if self._packets < 8 or now_s - self._reviewed_s >= _REVIEW_S:
-                self._reviewed_s = -math.inf
-                self._window_s = float(self._radios["interval_s"].max()) or _FIRST_INTERVAL_S
             self._weigh(self._staying(target, now_s))
-        if now_s - self._reviewed_s >= _REVIEW_S:
+        if now_s - self._reviewed_s >= _REVIEW_S or self._packets < 8:
             self._review(now_s)
 
     def transmit(self, now_s: float) -> Transmit:
@@ -93,8 +93,17 @@ class Steering:
             return None
         weights, views = np.empty(len(x_m), np.complex128), np.empty((len(users), COLUMNS))
         known = self._radios, self._tracks, users.records, users.entries, users.guides, x_m, cells, float(now_s)
-        mse, weights_mse, *counts = expect(*known, users.smooth, self._delay_s, self._window_s, NORMALS, weights, views)
+        mse, weights_mse, *counts = expect(*known, users.smooth, self._lead_s, self._window_s, NORMALS, weights, views)
         return Forecast(mse, weights, weights_mse, source_of(*counts), views)
+
+    def _time_window(self, applied_s: float) -> None:
+        """How long weights stay in force. It is a mean over time, so lost and late packets count for more."""
+        held_s, self._applied_s = applied_s - self._applied_s, applied_s
+        if _SAME_S < held_s < _PATIENCE_S:
+            self._windows += 1
+            held_s = held_s if self._windows == 1 else min(held_s, 6 * self._window_s)
+            share = 1 / self._windows if self._windows < 8 else 0.02 * held_s / self._window_s
+            self._window_s += share * (held_s - self._window_s)
 
     @property
     def _silence_s(self) -> float:
@@ -116,7 +125,7 @@ class Steering:
 
     def _weigh(self, cells: IntArray) -> None:
         ids, out = self._users.ids(), np.empty((3, len(self._radios)))
-        middle_s, sweeps = self._t_s + self._delay_s + self._window_s / 2, sweeps_and_work(len(cells), len(ids))[0]
+        middle_s, sweeps = self._t_s + self._lead_s + self._window_s / 2, sweeps_and_work(len(cells), len(ids))[0]
         weigh(
             self._radios, self._tracks, cells, self._t_s, middle_s, self._window_s, sweeps, self._packets, NORMALS, out
         )

@@ -33,8 +33,7 @@ RADIO = np.dtype(
     [
         ("heard_s", "f8"),  # on our clock
         ("t_s", "f8"),  # on the receiver's
-        ("interval_s", "f8"),  # between packets, on average over time, so that long gaps count more
-        ("period_s", "f8"),  # the same if none were lost
+        ("period_s", "f8"),  # between packets, if none were lost
         ("offset_rad_s", "f8"),
         ("offset_s", "f8"),  # how much evidence there is for it
         ("drift_rad2_s", "f8"),
@@ -50,6 +49,8 @@ RADIO = np.dtype(
 Radios: TypeAlias = NDArray[np.void]
 """[K]"""
 
+LOST_GAPS = 10
+"""After so many periods unmeasured, a track is given up."""
 TREND_S = 0.06, 0.25
 LEAST_DRIFT_RAD2_S = 0.03
 SWERVE_RAD2_S3 = 3000.0

@@ -12,7 +12,7 @@ from pinchloop.controller.kernels.jit import cis_turns, inline, kernel, subrouti
 from pinchloop.controller.kernels.lanes import LANES, abs2, store
 from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.steering.ramps import INSTANTS, fit_ramps
-from pinchloop.controller.steering.tracks import Radios, Tracks, angle, cis, unsure_rad2
+from pinchloop.controller.steering.tracks import LOST_GAPS, Radios, Tracks, angle, cis, unsure_rad2
 
 _SPACING = 0.36  # of the instants, in windows: they then stand for the whole of it
 _SWEEPS, _FEWEST_SWEEPS = 32, 3
@@ -35,7 +35,7 @@ def sweeps_and_work(count: int, users: int) -> tuple[int, int]:
 def is_live(track: np.void, cell: int, radio: np.void) -> bool:
     """Whether the track is of the slot that its pinch is in, and recent."""
     return bool(
-        (track["count"] > 0) & (track["cell"] == cell) & (radio["t_s"] - track["t_s"] <= 8 * radio["interval_s"])
+        (track["count"] > 0) & (track["cell"] == cell) & (radio["t_s"] - track["t_s"] <= LOST_GAPS * radio["period_s"])
     )
 
 

@@ -28,7 +28,7 @@ STEERED = Rig(radio={"transmitters": "steered"}, emulator={"receiver": "active",
         (np.arange(0, 0.5, 0.001), 0, {}),
         (REGULAR, 0, {"feedback_delay_s": 0.02}),
         (REGULAR, 0, {"tracked": False, "speed": 0.6}),
-        (REGULAR, 0, {"offsets_hz": 2900 + np.array([31, -17, 4, -40])}),
+        (np.arange(0, 2.4, 0.005), 0, {"offsets_hz": 2900 + np.array([31, -17, 4, -40])}),
     ],
     ids=["200 Hz", "late", "jittered", "lost", "1 kHz", "a long delay", "CSI alone", "a large common offset"],
 )
@@ -72,9 +72,10 @@ def test_users_keep_their_tracks_as_others_come_and_go():
     world.present = [0, 1, 2]
     world.run(REGULAR[:120])
     world.loop.update({"type": "positions", "users": [], "gone": ["u0"]}, world.now_s)
-    world.present = [1, 2, 3]
-    true, _, free = world.run(REGULAR[119:150])
-    assert world.state["transmit"]["users"] == ["u1", "u2", "u3"] and true < 0.6 * free
+    for present, times_s in (([1, 2], REGULAR[119:121]), ([1, 2, 3], REGULAR[120:])):
+        world.present = present
+        assert world.run(times_s)[0] < 1.4 * reference.steered_mse(world.rows(world.now_s))
+        assert world.state["transmit"]["users"] == [f"u{k}" for k in present]
 
 
 def test_two_receivers_on_their_own_clocks_steer_together():

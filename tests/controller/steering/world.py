@@ -58,11 +58,13 @@ class World:
     def run(self, times_s, late_s=0.0, messages=None):
         """The mean of the true MSE, the predicted one and that of free users, over the later half of these times."""
         figures, delay_s = [], self.rig.radio.feedback_delay_s
-        for t_s, next_s in pairwise(times_s):
+        arrivals_s = np.maximum.accumulate(times_s + late_s * self.rng.random(len(times_s)) ** 4)
+        windows_s = pairwise(np.maximum(times_s + delay_s, arrivals_s))
+        for t_s, arrival_s, (from_s, until_s) in zip(times_s, arrivals_s, windows_s, strict=False):
             csi = self.csi(t_s)
-            self.send(*(messages(csi) if messages else [csi]), now_s=t_s + late_s * self.rng.random())
-            at_s = delay_s + self.rng.uniform(t_s, next_s)
+            self.send(*(messages(csi) if messages else [csi]), now_s=arrival_s)
+            at_s = self.rng.uniform(from_s, until_s)
             true, free = reference.min_mse(self.weighted(at_s)), reference.free_mse(self.rows(at_s))
-            figures.append((true, self.state["mse"], free, next_s - t_s))
+            figures.append((true, self.state["mse"], free, until_s - from_s))
         *figures, weights = np.transpose(figures[len(figures) // 2 :])
         return np.average(figures, axis=1, weights=weights)
