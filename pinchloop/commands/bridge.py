@@ -9,7 +9,7 @@ import typer
 
 from pinchloop import logs
 from pinchloop.commands import trace_options as reading
-from pinchloop.commands.common import RigOption, SetOption, load_rig, rig_among
+from pinchloop.commands.common import RigArgument, RigOption, SetOption, load_rig, one_rig
 from pinchloop.controller.inputs import limits
 from pinchloop.controller.inputs.errors import InputError
 
@@ -17,13 +17,14 @@ log = logging.getLogger(__name__)
 
 
 def bridge(
-    words: Annotated[
-        list[str],
+    address: Annotated[
+        str,
         typer.Argument(
-            metavar="SOURCE [RIG]",
+            metavar="SOURCE",
             help="- for stdin, a serial port, mqtt://HOST[:PORT][/TOPIC], or udp://:PORT, which listens on loopback.",
         ),
     ],
+    rig_argument: RigArgument = None,
     rig_option: RigOption = None,
     settings: SetOption = None,
     name: Annotated[
@@ -43,12 +44,9 @@ def bridge(
     from pinchloop.sim.traces.reading.interface import Options
     from pinchloop.sim.traces.values.ids import ONLY_USER
 
-    rig_file, sources = rig_among(words, rig_option)
-    if len(sources) != 1:
-        raise InputError("Give one source. Start a bridge for each tracker.")
     if name is not None and not 0 < len(name) <= limits.MAX_ID_CHARACTERS:
         raise InputError(f"--name must have 1 to {limits.MAX_ID_CHARACTERS} characters.")
-    rig, source = load_rig(rig_file, settings), source_named(sources[0], baud)
+    rig, source = load_rig(one_rig(rig_argument, rig_option), settings), source_named(address, baud)
     if source.exposed:
         if rig.network.keys is not None and not rig.network.allow_insecure:
             raise InputError(
@@ -56,7 +54,7 @@ def bridge(
                 "that you trust, set [network] allow_insecure = true."
             )
         log.warning("Anyone who can reach %s can move the pinches.", source.where)
-    only_user = name or (ONLY_USER if sources == ["-"] else source.name[: limits.MAX_ID_CHARACTERS])
+    only_user = name or (ONLY_USER if address == "-" else source.name[: limits.MAX_ID_CHARACTERS])
     translator = Translator(rig, Options.checked(columns, unit=unit), only_user)
     with Client(rig) as client, logs.off_this_thread(), suppress(KeyboardInterrupt):
         name = name or source.name[: limits.MAX_ID_CHARACTERS]

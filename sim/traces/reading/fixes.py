@@ -48,7 +48,8 @@ class Collector:
         """is_user: whether the fixes of a name, in a frame, count."""
         t_ns, key = np.frombuffer(self._t_ns, np.int64), np.frombuffer(self._key, np.int64)
         xyz = np.frombuffer(self._xyz).reshape(-1, 3)
-        if (untimed := np.count_nonzero((t_ns == NO_TIME) & ~np.isnan(xyz[:, 0]))) > len(t_ns) / 2:
+        if np.count_nonzero((t_ns == NO_TIME) & ~np.isnan(xyz[:, 0])) > np.count_nonzero(t_ns != NO_TIME):
+            untimed = np.count_nonzero(t_ns == NO_TIME)
             raise InputError(f"{untimed:,} of its {len(t_ns):,} fixes have no time. {self._time_cure}")
         names: dict[str, int] = {}
         user = np.array([names.setdefault(_id(k[0]), len(names)) if is_user(*k) else -1 for k in self._keys], np.int64)
