@@ -110,7 +110,7 @@ classdef Pinchloop < handle
         try
           caller.receive(packet);
         catch
-          self.give_up('[network] updates_udp');
+          self.give_up('the UDP endpoint, which the rig file must set as [network] updates_udp,');
         end
         bytes = packet.getData();
         reply = typecast(reshape(bytes(1:packet.getLength()), 1, []), 'uint8');
