@@ -42,6 +42,7 @@ def _run(noise: str) -> dict[str, str]:
                     obeyed_s = now_s
                     asked.add(order)
                     obey()
+                    driver.move(target)  # a hold forgets it
             if "home" not in asked:
                 for x_m, (low_m, high_m) in zip(board.pinch_x_m(now_s), ways_m, strict=True):
                     stray_m = max(stray_m, low_m - x_m, x_m - high_m)

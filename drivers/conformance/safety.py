@@ -56,11 +56,11 @@ def halt_and_stop_brake_carriages(probe: Probe) -> None:
 
 def await_watchdog(probe: Probe, busy: State, after: State) -> None:
     """Fall silent, and fail unless a notice says in time that the watchdog has ended the state `busy`."""
-    limit_s = SILENT_HOST_S * probe.slowdown
-    end_s = probe.port.now_s() + limit_s
-    while frame := probe.answer(end_s - probe.port.now_s()):
+    start_s, limit_s = probe.port.now_s(), SILENT_HOST_S * probe.slowdown
+    while frame := probe.answer(start_s + limit_s - probe.port.now_s()):
         if busy not in (status := probe.status_in(frame)).states:
-            if busy is State.HOMING and not status.timed_out and probe.port.now_s() < end_s - limit_s + WATCHDOG_S:
+            early = probe.port.now_s() < start_s + (WATCHDOG_S + HEARTBEAT_S) * probe.slowdown
+            if busy is State.HOMING and early and not status.timed_out:
                 raise Inapplicable("Homing ended before the watchdog was due. It should keep to OPEN's speed.")
             expect(status, after, None, f"After the host fell silent on {busy.name} carriages")
             require(status.timed_out, "The watchdog halted the carriages without its flag.")

@@ -16,8 +16,11 @@ class Carriages:
         self.stage: Stage | None = None
         self.refused: dict[int, str] = {}
         """Why each of these waveguides takes no moves."""
+        self.misfit: str | None = None
+        """Why none does: the board lacks one of the rig file's axes."""
         self.setbacks = Setbacks()
         self.state: str | None = None
+        self.braking = False
         self.position = Position()
         self.jog: Jog | None = None
         self.last_jog: Jog | None = None
@@ -47,9 +50,10 @@ class Carriages:
 
     def mount(self, stage: Stage | None) -> None:
         self.stage, self.refused = stage, stage.refusals(self._homing.announced) if stage else {}
+        self.misfit = None
 
     def forget(self) -> None:
-        self.state, self.position, self.jog = None, Position(), None
+        self.state, self.braking, self.position, self.jog = None, False, Position(), None
 
     def drop_jog(self) -> None:
         """The board has thrown it away."""
@@ -72,6 +76,8 @@ class Carriages:
         """Whether the report shows that somebody else has halted our jog."""
         self.position.hear(report, stage.profile)
         latest, steady, rest_mm = self.position.latest, self.position.steady, self.rest_mm
+        if steady:
+            self.misfit = stage.misfit(len(steady))
         if steady and report.state == "Idle" and not (self.jog and rest_mm == self.jog.start_mm):
             self._homing.hear_rest(steady)
         if jog := self.jog:

@@ -10,7 +10,7 @@ from pinchloop.drivers.grbl.contact import BOOT_S, Contact
 from pinchloop.drivers.grbl.hold import Hold
 from pinchloop.drivers.grbl.homing import Homing, Phase
 from pinchloop.drivers.grbl.session import Alarm, Answer, Banner, Session
-from pinchloop.drivers.grbl.survey import work_offset_mm
+from pinchloop.drivers.grbl.status import summarise
 from pinchloop.drivers.grbl.wire import HELD, MOVING, Report
 from pinchloop.drivers.interface.board import BoardSpec, BoardStatus
 
@@ -34,18 +34,7 @@ class GrblLink:
 
     @property
     def status(self) -> BoardStatus:
-        carriages, hold, state = self._carriages, self._hold, self._carriages.state
-        online = carriages.stage is not None
-        usable = online and not (self._misfit or self._homing.lost or hold.stuck or state in ("Alarm", *HELD))
-        still = not (carriages.jog or self._homing.running or state in (*MOVING, "Home", None) or self._braking)
-        return BoardStatus(
-            actual=carriages.actual if usable else carriages.nowhere,
-            usable=tuple(usable and m not in carriages.refused for m in range(len(carriages.nowhere))),
-            online=online,
-            stopped=hold.cause is not None or (hold.stopped and online and still),
-            failed_slots=tuple(sorted(carriages.setbacks.failed)),
-            problem=self._problem(),
-        )
+        return summarise(self._contact, self._hold, self._homing, self._carriages, self._now_s)
 
     @property
     def wake_s(self) -> float:
@@ -159,8 +148,6 @@ class GrblLink:
 
     def _go_offline(self) -> None:
         self._homing.lose_touch(moving=self._carriages.jog is not None)
-        self._misfit: str | None = None
-        self._modes: list[str] = []
         self._carriages.mount(None)
         self._carriages.setbacks.clear()
         self._forget_motion()
@@ -168,7 +155,6 @@ class GrblLink:
     def _forget_motion(self) -> None:
         self._carriages.forget()
         self._hold.forget()
-        self._braking = False
 
     def _on_banner(self) -> None:
         self._homing.hear_banner(moving=self._carriages.jog is not None or self._carriages.state in MOVING)
@@ -182,7 +168,7 @@ class GrblLink:
         carriages, now_s = self._carriages, self._now_s
         self._contact.hear(now_s)
         self._hold.hear(report)
-        carriages.state, self._braking = report.state, report.braking
+        carriages.state, carriages.braking = report.state, report.braking
         if report.state in ("Alarm", *HELD):
             carriages.drop_jog()
         jog = carriages.jog
@@ -194,8 +180,6 @@ class GrblLink:
         if carriages.hear(report, stage, now_s):
             self._hold.latch("ended a move early, as after a feed hold or at a soft limit")
         latest, steady = carriages.position.latest, carriages.position.steady
-        if steady:
-            self._misfit = stage.misfit(len(steady))
         if report.state == "Idle" and not steady:
             self._poll_s = min(self._poll_s, now_s + (0 if latest and jog else POLL_AGAIN_S))
         if (jog := carriages.jog) and jog.cancelled and not jog.cancel_sent and jog.answered_s is not None:
@@ -219,12 +203,8 @@ class GrblLink:
                 self._poll_s = self._now_s
             if stage:
                 self._homing.hear_profile(stage.profile, stage.axes)
-        elif answer.question == "$G":
-            self._modes = answer.accepted
-        elif answer.question == "$#" and carriages.stage:
-            if offset := work_offset_mm(carriages.stage.profile, self._modes + answer.accepted):
-                carriages.position.hear_offset(offset)
-            self._modes = []
+        elif carriages.stage:
+            carriages.position.hear_answer(answer, carriages.stage.profile)
 
     def _needs_reset(self, session: Session) -> bool:
         """A reset loses the position of a board in motion, so it comes last, or where that is lost already."""
@@ -234,7 +214,7 @@ class GrblLink:
         if self._contact.is_silent(self._now_s):  # frozen by an alarm, or homing; a jog has had time to obey a cancel
             return self._now_s > max(self._contact.heard_s, self._reset_s) + BOOT_S + self._braking_s
         deaf = session.unanswered >= 2 and state in ("Idle", "Alarm") and not self._carriages.jog
-        released = hold.release and state in HELD and not self._braking
+        released = hold.release and state in HELD and not self._carriages.braking
         runaway = hold.stuck is not None and (hold.stopped or self._homing.wanted)
         return session.frozen or deaf or released or runaway or state == "Home"
 
@@ -245,15 +225,15 @@ class GrblLink:
             return
         if self._contact.survey:
             session.ask(self._contact.survey.question, now_s)
-        elif stage is None or self._misfit:
+        elif stage is None or carriages.misfit:
             return
         elif self._homing.is_due and not self._hold.stopped:
             self._homing.begin(carriages.state, now_s)
             session.ask("$H", now_s, stage.homing_s)
             carriages.position.forget()
             carriages.drop_jog()
-        elif carriages.position.lacks_offset:
-            session.ask("$#" if self._modes else "$G", now_s)
+        elif question := carriages.position.question:
+            session.ask(question, now_s)
         elif not self._homing.lost and (jog := carriages.begin_jog(now_s)):
             self._braking_s, self._hold.release = stage.braking_s, False
             self._poll_s = min(now_s + POLL_IN_MOTION_S, jog.due_s + POLL_AGAIN_S)
@@ -284,12 +264,3 @@ class GrblLink:
             self._poll_s = self._now_s
         if jog:
             jog.cancelled = jog.withdrawn = True
-
-    def _problem(self) -> str | None:
-        carriages, stage = self._carriages, self._carriages.stage
-        if held := self._hold.problem:
-            return held
-        if stage is None or self._contact.is_overdue(self._now_s):
-            return self._contact.problem(self._now_s)
-        troubles = *carriages.refused.values(), self._homing.problem(stage) or carriages.setbacks.problem(stage)
-        return self._misfit or " ".join(filter(None, troubles)) or None

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from pinchloop.drivers.grbl.survey import Profile
+from pinchloop.drivers.grbl.session import Answer
+from pinchloop.drivers.grbl.survey import Profile, work_offset_mm
 from pinchloop.drivers.grbl.wire import Report
 
 Coordinates = tuple[float, ...]
@@ -19,15 +20,18 @@ class Position:
         self._offset: Coordinates | None = None
         self._offset_agreed = False
         self._without_offset = 0
+        self._modes: list[str] = []
 
     @property
     def steady(self) -> Coordinates | None:
         return self.latest if self.latest == self.previous else None
 
     @property
-    def lacks_offset(self) -> bool:
-        """The board reports work coordinates and never their offset, as grblHAL can."""
-        return self.latest is None and self._without_offset > _OFFSET_PERIOD
+    def question(self) -> str | None:
+        """What to ask a board that reports work coordinates and never their offset, as grblHAL can."""
+        if self.latest is None and self._without_offset > _OFFSET_PERIOD:
+            return "$#" if self._modes else "$G"
+        return None
 
     def forget(self) -> None:
         self.latest = self.previous = None
@@ -36,11 +40,19 @@ class Position:
         self._without_offset += 1
         if report.work_offset:
             self._without_offset = 0
-            self.hear_offset(profile.millimetres(report.work_offset))
+            self._hear_offset(profile.millimetres(report.work_offset))
         position = profile.millimetres(report.coordinates)
         self.previous, self.latest = self.latest, self._in_machine_frame(position) if report.in_work_frame else position
 
-    def hear_offset(self, offset: Coordinates) -> None:
+    def hear_answer(self, answer: Answer, profile: Profile) -> None:
+        if answer.question == "$G":
+            self._modes = answer.accepted
+        elif answer.question == "$#":
+            if offset := work_offset_mm(profile, self._modes + answer.accepted):
+                self._hear_offset(offset)
+            self._modes = []
+
+    def _hear_offset(self, offset: Coordinates) -> None:
         self._offset_agreed, self._offset = offset == self._offset, offset
 
     def _in_machine_frame(self, position: Coordinates) -> Coordinates | None:
