@@ -12,6 +12,7 @@ from pinchloop.controller.belief.alignment import LOST_RAD, align_each, align_to
 from pinchloop.controller.belief.estimates import AGREES_RAD, SIGMA, X, Y, look, strayed_m
 from pinchloop.controller.belief.model import WAVELENGTH
 from pinchloop.controller.belief.model_errors import learn_level, learn_misfit
+from pinchloop.controller.belief.noise_floor import steady_noise
 from pinchloop.controller.belief.records import Entries, Records
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import kernel, subroutine
@@ -28,7 +29,7 @@ _NOISE_SAMPLES = 50
 def measure(
     records: Records,
     entries: Entries,
-    last_cells: IntArray,
+    floors: Records,
     guides: FloatArray,
     slot_x_m: FloatArray,
     heard: ComplexArray,
@@ -43,7 +44,7 @@ def measure(
 ) -> int:
     """Take in CSI, and return for how many users it is a surprise: their first, or a change after calm.
 
-    last_cells: [M], where each waveguide was last measured, which it updates; slot_x_m: [M, L]
+    floors: [M], of `noise_floor`; slot_x_m: [M, L]
     heard: [M, U], or [M·L, U] for a whole table; noise_var: [M], or empty; then a `Packet`, which it completes
     """
     surprises, whole = 0, len(cells) == entries.shape[1]
@@ -51,12 +52,16 @@ def measure(
     aligned, returning = empty((len(cells),), np.complex128), empty((len(cells),), np.bool_)
     for k in range(len(records)):
         look(records[k], now_s, wavenumber, smooth, views[k])
+    sigma = 1.0
     for n in range(len(cells)):
-        m = cells[n] // slot_x_m.shape[1]
-        returning[n], last_cells[m] = not whole and last_cells[m] != cells[n], cells[n]
+        m, slot = divmod(cells[n], slot_x_m.shape[1])
+        row = heard[n if whole else m]
+        returning[n] = not whole and floors[m]["cell"] != cells[n]
+        if not (whole and slot):
+            sigma = 1.0 if calibrated else math.sqrt(steady_noise(floors[m], row, cells[n], noise_var[m]))
+            floors[m]["cell"] = cells[n]
         for u in range(len(columns)):
-            scale = 1.0 if calibrated else 1 / (records[columns[u]]["amplitude"] * math.sqrt(noise_var[m]))
-            gains[u, n] = heard[n if whole else m, u] * scale
+            gains[u, n] = row[u] * (1.0 if calibrated else 1 / (records[columns[u]]["amplitude"] * sigma))
     if locked:
         align_together(records, entries, columns, cells, returning, gains, now_s)
     for u in range(len(columns)):

@@ -10,6 +10,7 @@ import numpy as np
 from pinchloop.controller.belief.estimates import COLUMNS, estimates
 from pinchloop.controller.belief.measurements import measure
 from pinchloop.controller.belief.model import guide_table
+from pinchloop.controller.belief.noise_floor import FLOOR
 from pinchloop.controller.belief.presence import Presence
 from pinchloop.controller.belief.records import ENTRY, NEW_FIX, RECORD, Entries, blank_records, pick_records
 from pinchloop.controller.belief.tracking import observe
@@ -71,7 +72,8 @@ class Users:
         self._fixes_wait, self._arrived = False, 0
         self._free_rows: list[int] = []
         self._all_entries = self.entries
-        self._last_cells = np.full(len(self.guides), -1)
+        self._floors = np.zeros(len(self.guides), FLOOR)
+        self._floors["cell"] = -1
         self._powers_dbm: dict[str, float] = {}  # they outlast their users' absence
         self._named: list[str | int] = []  # by the latest CSI
         self._named_users: list[Presence] = []
@@ -152,7 +154,7 @@ class Users:
         packet = Packet(self._columns, cells, np.empty((len(self._columns), len(cells)), np.complex128), views)
         noise_var, now_s = _CALIBRATED if update.noise_var is None else update.noise_var, float(now_s)
         heard = plain(update.gain, np.complex128).reshape(-1, len(self._columns))
-        known = self.records, self.entries, self._last_cells, self.guides, slot_x_m
+        known = self.records, self.entries, self._floors, self.guides, slot_x_m
         self.surprises += measure(*known, heard, noise_var, *packet, now_s, self.smooth, self.locked)
         return packet
 

@@ -1,6 +1,6 @@
 """The searches' answers on the believed table, which the planner takes as candidates."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,8 @@ _ANYTIME_WORK = 40_000_000
 _GLUE_WORK = 60_000
 
 
-class _Climb(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Climb:
     """Searches to run. Plain data, so that a recording can copy it while it waits."""
 
     table: ComplexArray

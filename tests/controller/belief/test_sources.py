@@ -93,3 +93,15 @@ def test_uncalibrated_csi_sets_the_level_of_slots_not_yet_tried():
         )
     believed = believe(users, users.estimates(0.02), np.arange(124).reshape(4, 31)).gain
     assert abs(believed) == pytest.approx(abs(TABLE) / 10, rel=0.01)
+
+
+@pytest.mark.parametrize("cause", ["an estimate", "a gain that wanders", "a gain that steps"])
+def test_a_changing_noise_var_is_no_motion(cause):
+    users, rng = tracked(), np.random.default_rng(0)
+    for n in range(400):
+        gain = {"an estimate": np.ones(4), "a gain that wanders": rng.uniform(0.7, 1.4, 4)}.get(cause)
+        gain = np.full(4, 1.1 ** (n // 90)) if gain is None else gain
+        noise_var = gain**2 * (rng.chisquare(128, 4) / 128 if cause == "an estimate" else 1)
+        rows = (TABLE[range(4), SLOTS] + rng.normal(0, 128**-0.5, (4, 4, 2)) @ [1, 1j]) * gain[:, None]
+        users.measure(replace(csi(TABLE, SLOTS), gain=rows, noise_var=noise_var), range(4), n / 200)
+    assert users.records["steady_s"].min() > 1.7
