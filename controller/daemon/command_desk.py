@@ -86,6 +86,7 @@ class CommandDesk:
                         self._take(frames)
                 if (now_s := self._clock()) > self._boards.wake_s + _TICK_MS / 1e3:
                     self._boards.poll(now_s)  # the loop is busy, and a link that is left alone times out
+                    self._ring()
                 self._reply_in_turn(now_s)
         except BaseException as error:
             self.failure = error

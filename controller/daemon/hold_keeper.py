@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from pinchloop.controller.daemon.holds import HoldFiles
 from pinchloop.controller.messages.incoming import Command
 
-_LOOK_S = 0.2
+_LOOK_S = 0.1
 """How often to look for another daemon's hold, and to try again after a failure."""
 _SLOW_S = 1.0
 _CLOSE_S = 0.3

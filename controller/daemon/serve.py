@@ -3,7 +3,7 @@
 import logging
 import signal
 import time
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from functools import partial
@@ -37,7 +37,9 @@ log = logging.getLogger(__name__)
 
 _SLICE_S = 0.02
 """Under a flood, commands, updates and boards each get their turn this often."""
-_MORE, _EVENTS = int(zmq.SNDMORE), int(zmq.EVENTS)
+_LULL_S = 2e-4
+"""A wait that is shorter than this found something waiting."""
+_MORE = int(zmq.SNDMORE)
 
 
 class Daemon:
@@ -53,7 +55,7 @@ class Daemon:
         """bell: wakes the loop, as the advisers must when they have an answer"""
         self._rig, self._sockets, self._bell = rig, sockets, bell
         self._make_runner = partial(Runner, rig, drivers, recorder=recorder, advisers=advisers)
-        self._shape = rig.geometry.enabled.shape
+        self._shape, self._tracking = rig.geometry.enabled.shape, rig.tracking
         self._backlog, self._waiter = Backlog(), Waiter(rig.control, self._clock)
         self._parsing: tuple[Future[Update | Result], list[bytes]] | None = None
         self._state_log, self._service = StateLog(), ServiceManager()
@@ -74,7 +76,7 @@ class Daemon:
             )
             self._desk = CommandDesk(self._sockets.commands, self._runner.boards, holds, self._clock, ring)
             ready = f"Ready: policy {rig.control.policy}, {self._sockets}."
-            self._step()
+            self._publish(self._runner.step())
             self._desk.start(rig.control)
             stack.callback(self._desk.close)
             favour_this_thread(rig.control)
@@ -92,21 +94,27 @@ class Daemon:
 
     def _turn(self) -> None:
         sockets, bell, quiet = self._sockets, self._bell.fileno(), self._runner.boards.descriptors()
+        sockets.tend()
         sources: list[Any] = [bell, *sockets.updates, *quiet]
         if sockets.udp is not None:
             sources.append(sockets.udp.fileno())
-        is_behind = self._desk.orders or (self._backlog and self._parsing is None)
-        until_s = 0.0 if is_behind else min(self._runner.wake_s, self._clock() + HEARTBEAT_S)
-        for source in self._waiter.wait(sources, until_s):
+        is_behind, idle_s = self._desk.orders or (self._backlog and self._parsing is None), self._clock()
+        until_s = 0.0 if is_behind else min(self._runner.wake_s, idle_s + HEARTBEAT_S)
+        ready = self._waiter.wait(sources, until_s)
+        now_s = self._clock()
+        is_calm = idle_s + _LULL_S < now_s < until_s and self._parsing is None
+        if is_calm and len(ready) == 1 and ready[0] in sockets.updates:
+            self._take_one(ready[0], now_s)
+            return
+        for source in ready:
             if source in sockets.updates:
-                self._drain(partial(receive, source), source)
+                self._drain(partial(receive, source))
             elif source == bell:
                 self._bell.hush()
             elif source in quiet:
                 del quiet[source]
             elif sockets.udp is not None:
                 self._drain(sockets.udp.receive)
-        sockets.tend()
         if self._desk.failure is not None:
             raise self._desk.failure
         if self._desk.orders:
@@ -114,7 +122,16 @@ class Daemon:
         if self._backlog or self._parsing:
             self._take_in()
         if not self._leaving:
-            self._step(quiet.values())
+            self._publish(self._runner.step(quiet.values()))
+            self._runner.tidy()
+
+    def _take_one(self, socket: zmq.Socket[bytes], now_s: float) -> None:
+        """The usual turn, cut short: an update has ended a lull, so none waits behind it, and nothing else is due."""
+        self._waiter.note_update(now_s)
+        if (frames := receive(socket)) is not None:
+            self._parse(frames, now_s)
+            self._publish(self._runner.decide(self._clock()))
+            self._runner.tidy()
 
     def _obey(self) -> None:
         desk, end_s = self._desk, self._clock() + _SLICE_S
@@ -129,19 +146,17 @@ class Daemon:
                 self._state_log.rejected("a command", str(error), now_s)
                 desk.answer(order, {"ok": False, "error": str(error)})
             else:
-                state = self._publish()
+                self._publish(state := self._runner.step())
                 assert state is not None, "a command makes state due"
                 desk.answer(order, {"ok": True, "state": state})
                 self._runner.tidy()
 
-    def _drain(self, read: Callable[[], list[bytes] | None], socket: zmq.Socket[bytes] | None = None) -> None:
+    def _drain(self, read: Callable[[], list[bytes] | None]) -> None:
         now_s = self._clock()
         end_s = now_s + _SLICE_S
         self._waiter.note_update(now_s)
         while now_s < end_s and (frames := read()) is not None:
             self._backlog.add(frames, now_s)
-            if len(self._backlog) == 1 and socket is not None and not socket.get(_EVENTS):
-                return  # the usual case, and cheaper than a failed read
             now_s = self._clock()
 
     def _take_in(self) -> None:
@@ -155,29 +170,29 @@ class Daemon:
             )
         if self._parsing is not None and self._parsing[0].done():
             (parsed, frames), self._parsing = self._parsing, None
-            self._update(parsed.result, frames, now_s)
+            self._update(frames, now_s, parsed)
             now_s = self._clock()
         while backlog and now_s < end_s and self._parsing is None:
-            if is_bulky(frames := backlog.take()):
-                self._parsing = self._parser.submit(frames), frames
-            else:
-                self._update(partial(parse_update, frames, self._shape, self._rig.tracking), frames, now_s)
+            self._parse(backlog.take(), now_s)
             now_s = self._clock()
 
-    def _update(self, parse: Callable[[], Update | Result], frames: list[bytes], now_s: float) -> None:
+    def _parse(self, frames: list[bytes], now_s: float) -> None:
+        if is_bulky(frames):
+            self._parsing = self._parser.submit(frames), frames
+        else:
+            self._update(frames, now_s)
+
+    def _update(self, frames: list[bytes], now_s: float, parsed: Future[Update | Result] | None = None) -> None:
         try:
-            self._runner.update(parse(), now_s)
+            update = parse_update(frames, self._shape, self._tracking) if parsed is None else parsed.result()
+            self._runner.update(update, now_s)
         except InputError as error:
             self._runner.reject(str(error), now_s, frames)
             self._state_log.rejected("an update", str(error), now_s)
             error.__traceback__ = None  # with a future it makes a cycle, which would keep the frames in memory
 
-    def _step(self, quiet: Container[int] = ()) -> None:
-        self._publish(quiet)
-        self._runner.tidy()
-
-    def _publish(self, quiet: Container[int] = ()) -> State | None:
-        if (state := self._runner.step(quiet)) is not None:
+    def _publish(self, state: State | None) -> None:
+        if state is not None:
             body = to_json(state, inf_nan_mode="null")
             self._sockets.state.send(b"state", _MORE)
             self._sockets.state.send(body)
@@ -187,4 +202,3 @@ class Daemon:
             self._state_log.follow(state, now_s)
             self._service.feed_watchdog(now_s)
             self._runner.describer.epoch_s = time.time() - self._clock()  # the system's clock may have been stepped
-        return state

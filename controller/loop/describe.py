@@ -27,6 +27,7 @@ class Describer:
         self.counters = Counters(
             updates=0, rejected=0, overflowed=0, decisions=0, missed_deadlines=0, wild_fixes=0, recording_dropped=0
         )
+        self._describe_boards()
         self._radio = RadioState(loop.autopilot)
 
     def refresh(self, now_s: float) -> None:
@@ -38,13 +39,14 @@ class Describer:
         loop, pinches = self._loop, self._loop.pinches
         counters = self.counters.copy()
         counters["wild_fixes"] = loop.users.wild_fixes
-        of_boards = [board.problem for board in pinches.boards if board.problem]
+        if pinches.boards != self._statuses:
+            self._describe_boards()
         return {
             "version": 1,
             "t": self.epoch_s + now_s,
             "seq": loop.seq,
             "status": loop.status,
-            "problems": [*of_boards, *loop.autopilot.problems, *problems],
+            "problems": [*self._board_problems, *loop.autopilot.problems, *problems],
             "policy": loop.policy,
             "method": loop.method,
             "optimal": loop.optimal,
@@ -54,16 +56,19 @@ class Describer:
             "sources": sources or [],
             "results": self.notebook.results,
             "mark": self.notebook.mark,
-            "boards": self._boards(),
-            "failed_waveguides": [m for m, usable in enumerate(pinches.usable) if not usable],
+            "boards": self._boards,
+            "failed_waveguides": self._failed_waveguides,
             "failed_slots": pinches.failed_slots,
             "timings": self.timings,
             "counters": counters,
         }
 
-    def _boards(self) -> list[BoardState]:
+    def _describe_boards(self) -> None:
         pinches = self._loop.pinches
-        return [
+        self._statuses = list(pinches.boards)
+        self._board_problems = [board.problem for board in pinches.boards if board.problem]
+        self._failed_waveguides = [m for m, usable in enumerate(pinches.usable) if not usable]
+        self._boards: list[BoardState] = [
             {
                 "name": spec.name,
                 "waveguides": guides,

@@ -158,7 +158,11 @@ class Runner:
             self._job = None
             loop.finished(*done)
             self._note("job", now_s, {})
-        if now_s >= loop.wake_s or now_s >= self._state_s:
+        return self.decide(now_s)
+
+    def decide(self, now_s: float) -> State | None:
+        """The end of `step`. It does for the whole if only updates have come, and `wake_s` was still ahead."""
+        if now_s >= self.loop.wake_s or now_s >= self._state_s:
             self._decide(now_s)
         if now_s < self._state_s:
             return None

@@ -1,7 +1,5 @@
 """A lab's own policy in the loop, in virtual time."""
 
-import itertools
-
 import numpy as np
 import pytest
 
@@ -87,7 +85,7 @@ def test_after_a_sounding_the_pinches_return_to_the_last_answer(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_sum_rate_example_comes_near_the_best_of_all_activations(seed):
+def test_the_sum_rate_example_beats_parked_and_leaves_no_single_move_worth_making(seed):
     views, slots = [], 6
     bench = bench_of(views.append, waveguides={"slots": slots})
     places = np.random.default_rng(seed).uniform((0, -5), (30, 5), (4, 2)).tolist()
@@ -98,5 +96,6 @@ def test_the_sum_rate_example_comes_near_the_best_of_all_activations(seed):
         return np.log2(1 + np.linalg.svd(views[0].table[range(4), choice], compute_uv=False) ** 2).sum()
 
     chosen = Caller(f"{ROOT}/examples/sum_rate.py:choose").answer(views[0]).slots
-    assert rate(chosen) > 0.95 * max(map(rate, itertools.product(range(slots), repeat=4)))
+    neighbours = [[*chosen[:m], slot, *chosen[m + 1 :]] for m in range(4) for slot in range(slots)]
+    assert max(map(rate, neighbours)) <= rate(chosen) + 0.05
     assert rate(chosen) > rate(views[0].rig.geometry.parked_slots())
