@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Annotated
@@ -41,7 +42,7 @@ def run(
 ) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM. With no [[boards]] in the rig file, it drives an emulator."""
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: os._exit(0))  # until the daemon takes over, nothing moves
+        signal.signal(number, _leave)  # until the daemon takes over, nothing moves
     from pinchloop.controller.daemon.sockets import Sockets
 
     rig_file = one_rig(rig_argument, rig_option)
@@ -59,9 +60,7 @@ def run(
 
     Loop(rig)  # refuses a policy that does not suit the rig, before a recording is begun
     with closing(Bell()) as bell, policy_processes(rig, bell.ring) as advisers:
-        # On another thread, so that this one hears a signal during a compile. Nothing is bound yet, so nothing queues.
-        with ThreadPoolExecutor(1) as compiler:
-            compiler.submit(warm).result()
+        warm(rig)  # nothing is bound yet, so nothing queues
         with logs.off_this_thread(), sockets, ExitStack() as outputs, ExitStack() as boards:
             drivers = _open_drivers(rig, boards)
             recorder = None
@@ -72,6 +71,14 @@ def run(
                 outputs.callback(recorder.close)
             Daemon(rig, sockets, drivers, recorder, advisers, bell).serve()
     os._exit(0)  # a search may still be running in compiled code, which a normal exit would unload under it
+
+
+def _leave(*_: object) -> None:
+    """Unwind, which ends the processes begun so far. A compiler's callback may swallow that, so a timer backs it up."""
+    backstop = threading.Timer(0.5, os._exit, [0])
+    backstop.daemon = True
+    backstop.start()
+    raise SystemExit(0)
 
 
 def _open_drivers(rig: "Rig", stack: ExitStack) -> list["Driver"]:
