@@ -70,6 +70,8 @@ class TruthEvent(TypedDict):
     mse_parked: float
     mse_fixed_array: float | None
     mse_combiner: float
+    unmeasured_share: NotRequired[float | None]
+    """Where the truth is recorded CSI: the share of the entries in use that it never measured."""
 
 
 class RejectedEvent(TypedDict):

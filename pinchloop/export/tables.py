@@ -41,7 +41,7 @@ _OWN = {
     "results": [*_columns(str, "source policy name"), *_columns(float, "value sender_t")],
     "marks": [Column("label", str)],
     "commands": _columns(str, "command detail"),
-    "truth": _columns(float, "span_s mse mse_parked mse_fixed_array mse_combiner"),
+    "truth": _columns(float, "span_s mse mse_parked mse_fixed_array mse_combiner unmeasured_share"),
 }
 TABLES = {name: [*_columns(float, "t unix_s"), *columns] for name, columns in _OWN.items()}
 

@@ -36,6 +36,8 @@ class Run:
         self.cut = False
         self.errors, self.truth = (Timeline(3, start_s, Timeline.COARSE) for _ in range(2))
         """What the controller expected, and what a replay knows to be so."""
+        self.unmeasured = Mean()
+        """The share of that truth which a trace of CSI lacked."""
         self.trouble = Timeline(1, start_s)
         self.results, self.weights = Results(start_s), Weights(start_s)
         self.policy_s: defaultdict[str, float] = defaultdict(float)
@@ -126,6 +128,7 @@ def digest(recording: Recording, sheets: Sheets) -> Run:
                 run.decision(t_s, body)
             case "truth":
                 run.truth.append(t_s, body["span_s"], [body["mse"], body["mse_parked"], body["mse_fixed_array"]])
+                run.unmeasured.add(body.get("unmeasured_share") or 0.0, body["span_s"])
             case "result":
                 run.results.add(t_s, body["values"], run.policy)
             case "command" if body["command"] == "mark":

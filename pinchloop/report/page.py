@@ -45,6 +45,8 @@ def about(run: Run) -> str:
 def warnings(run: Run) -> Iterable[str]:
     if run.cut:
         yield "The recording ends early, as after a kill or a power cut. This is all that could be read."
+    if (share := run.unmeasured.value) >= 0.005:
+        yield f"{share:.0%} of the true MSE rests on entries that the trace's CSI never measured, so it may mislead."
     if run.events.totals["gap"]:
         yield "The recording has gaps, because its disk was full or slow. Every figure leaves them out."
 

@@ -11,7 +11,7 @@ const STATUSES = {
   sounding: ["busy", "Sounding", "The pinches step through their slots for the receiver."],
   degraded: ["warn", "Degraded", "A board, waveguide or slot has failed. The rest go on."],
 };
-const SOURCES = { model: "predicted", csi: "expected from CSI", mixed: "partly from CSI" };
+const SOURCES = { model: "predicted", csi: "from CSI", mixed: "partly from CSI" };
 const COUNTERS = {
   updates: "Updates",
   rejected: "Rejected messages",

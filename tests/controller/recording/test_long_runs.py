@@ -30,6 +30,7 @@ def roll(folder, rig, speed_m_s=1.0):
     [
         ({"emulator": {"receiver": "active"}}, 0),
         ({"emulator": {"receiver": "active", "offset_hz": 20}, "radio": {"transmitters": "steered"}}, 1),
+        ({"tracking": {"position_sigma_m": 0}, "emulator": {"tracker_noise_m": 0}, "control": {"deadline_ms": 0.2}}, 0),
         ({"control": {"policy": "tiered"}, "actuators": {"kind": "sliding", "auto_home": True}}, 1),
     ],
 )

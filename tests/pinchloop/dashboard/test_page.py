@@ -98,7 +98,7 @@ def test_it_draws_things_where_they_are_and_says_what_is_wrong(page, stage):
         timings=daemon.state["timings"] | {"total_ms": 3.5, "late_stage": "search"},
         counters=daemon.state["counters"] | {"decisions": 2000, "missed_deadlines": 3},
     )
-    expect(page.locator("#mse-label")).to_have_text("MSE, expected from CSI")
+    expect(page.locator("#mse-label")).to_have_text("MSE, from CSI")
     expect(page.locator("#alerts")).to_have_text("Waveguide 1 is jammed.")
     expect(page.locator("#boards")).to_contain_text("degradedwaveguides 0–3 · out of use: 1 · failed slots: 1")
     expect(page.locator(".waveguide.failed, .failed-slot")).to_have_count(2)

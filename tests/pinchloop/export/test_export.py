@@ -11,7 +11,7 @@ import pinchloop
 from pinchloop import InputError, Rig
 from pinchloop.commands.export import export
 from pinchloop.controller.messages.incoming import Csi
-from pinchloop.controller.recording import Recorder, Recording
+from pinchloop.controller.recording import Recorder, Recording, writer
 from tests.pinchloop.dashboard.scripted import healthy_state, user
 from tests.support import ROOT, tool
 
@@ -44,7 +44,9 @@ def recorded(tmp_path_factory):
         ("command", 0.5, {"command": "mark", "label": LABEL}),
         ("table", 0.6, Csi(["a", 2**64 - 1], 2 * TABLE, noise_var=np.full(2, 4.0))),
     ]
-    return record(tmp_path_factory.mktemp("export") / "run.mcap", events, live=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writer, "_CLOSE_S", 30)
+        return record(tmp_path_factory.mktemp("export") / "run.mcap", events, live=True)
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])

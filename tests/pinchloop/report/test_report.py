@@ -133,6 +133,13 @@ def test_an_old_replay_has_no_truth_to_lead_with_and_no_fault_of_virtual_time(re
     assert "not the true error" in page and "keep up" not in page and figures(page)["Faults"] == "0"
 
 
+@pytest.mark.usefixtures("undrawn")
+def test_a_truth_that_rests_on_unmeasured_entries_says_so(record):
+    truth = {"span_s": 0.02, "mse": 1.0, "mse_parked": 2.0, "mse_fixed_array": None, "mse_combiner": 1.0}
+    events = [("truth", t_s, truth | {"unmeasured_share": share}) for t_s, share in ((0, 0.25), (0.02, 0.75))]
+    assert "50% of the true MSE rests on entries" in page_of(record(events))
+
+
 def measured(t_s, **values):
     return "result", t_s, {"type": "result", "values": values}
 
