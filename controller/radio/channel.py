@@ -16,7 +16,8 @@ from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.inputs.limits import MAX_COORDINATE_M, MAX_TABLE_ENTRIES, MAX_USERS
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray
 from pinchloop.controller.kernels.jit import cis_turns, inline, kernel, plain
-from pinchloop.controller.kernels.lanes import LANES, at_least, load, scatter, sqrt
+from pinchloop.controller.kernels.lanes import LANES, at_least, load, scatter, sqrt, store
+from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.radio.mse import numbers
 
 if TYPE_CHECKING:
@@ -156,11 +157,20 @@ def off_axis(users: FloatArray, k: int, y_m: float, z_m: float) -> float:
 
 
 @inline
-def entry(along: Any, aside: Any, gain: Any, turns: Any, per_m: float) -> tuple[Any, Any]:
-    """Lanes of the table's real and imaginary parts."""
+def polar(along: Any, aside: Any, gain: Any, turns: Any, per_m: float, noted: FloatArray, place: int) -> None:
+    """Note lanes of the table's sizes and phases, for `entry`. Two short loops keep the CPU busier than one long one.
+
+    noted: [N, 2, LANES]
+    """
     distance = sqrt(at_least(along * along + aside, NEAREST_M**2))
-    cos, sin = cis_turns(turns - distance * per_m)
-    size = gain / distance
+    store(noted, (place, 0), gain / distance)
+    store(noted, (place, 1), turns - distance * per_m)
+
+
+@inline
+def entry(noted: FloatArray, place: int) -> tuple[Any, Any]:
+    """Lanes of the table's real and imaginary parts."""
+    size, (cos, sin) = load(noted, (place, 0)), cis_turns(load(noted, (place, 1)))
     return size * cos, size * sin
 
 
@@ -172,7 +182,8 @@ def _fill_table(
     count, length, total = table.shape
     # Lanes hold slots, or users where they fill them: then the stores are in order, which large tables need.
     in_lanes = total - total % LANES
-    group = np.empty((3, LANES))
+    group, noted = empty((3, LANES), np.float64), empty((LANES, 2, LANES), np.float64)
+    by_user = table.reshape(count * length, total, 1)
     for m in range(count):
         y, z, per_m = guides[m, 0], guides[m, 1], guides[m, 2]
         for first in range(0, in_lanes, LANES):
@@ -180,16 +191,20 @@ def _fill_table(
                 group[0, lane], group[1, lane] = users[first + lane, 0], off_axis(users, first + lane, y, z)
                 group[2, lane] = amplitude[first + lane]
             xs, squares, sizes = load(group, (0,)), load(group, (1,)), load(group, (2,))
-            by_user = table[m].reshape(length, total, 1)
-            for slot in range(length):
-                block, lane = slot // LANES, slot % LANES
-                x, gain, turns = slots[m, block, 0, lane], slots[m, block, 1, lane], slots[m, block, 2, lane]
-                real, imaginary = entry(x - xs, squares, gain * sizes, turns, per_m)
-                scatter(by_user, (slot, first, 0), real, imaginary)
+            for block in range(slots.shape[1]):
+                for lane in range(min(LANES, length - block * LANES)):
+                    x, gain, turns = slots[m, block, 0, lane], slots[m, block, 1, lane], slots[m, block, 2, lane]
+                    polar(x - xs, squares, gain * sizes, turns, per_m, noted, lane)
+                for lane in range(min(LANES, length - block * LANES)):
+                    real, imaginary = entry(noted, lane)
+                    scatter(by_user, (m * length + block * LANES + lane, first, 0), real, imaginary)
         for block in range(slots.shape[1]):
             xs, gains, phases = load(slots, (m, block, 0)), load(slots, (m, block, 1)), load(slots, (m, block, 2))
             for k in range(in_lanes, total):
-                real, imaginary = entry(xs - users[k, 0], off_axis(users, k, y, z), gains * amplitude[k], phases, per_m)
+                aside = off_axis(users, k, y, z)
+                polar(xs - users[k, 0], aside, gains * amplitude[k], phases, per_m, noted, k - in_lanes)
+            for k in range(in_lanes, total):
+                real, imaginary = entry(noted, k - in_lanes)
                 scatter(table, (m, block * LANES, k), real, imaginary)
     within = True
     for coordinate in users.flat:
