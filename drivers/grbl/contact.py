@@ -34,9 +34,11 @@ class Contact:
     def note_silence(self, was_speaking: bool, now_s: float) -> None:
         if was_speaking:
             self.stray.clear()
-        waiting = not was_speaking and not self.unanswered and now_s < self.heard_s + BOOT_S
-        self.lose(self.absence if waiting else self._no_answer(self.stray.sample(now_s)))
-        self.unanswered = not waiting
+        if was_speaking or self.unanswered or now_s >= self.heard_s + BOOT_S:
+            self.lose(self._no_answer(self.stray.sample(now_s)))
+            self.unanswered = True
+        else:  # it may be booting
+            self.survey_again()
 
     def hear(self, now_s: float) -> None:
         """The board has said something that only Grbl would."""

@@ -90,3 +90,12 @@ def test_a_board_that_never_lists_its_settings_becomes_a_problem():
     bench.grbl._command = lambda name: None
     bench.wait(lambda: not bench.status.reaching, 9)
     assert "does not list its settings" in bench.status.problem
+
+
+def test_a_board_that_keeps_restarting_becomes_a_problem():
+    bench = Bench()
+    bench.grbl.receive = lambda data, now_s: None
+    for at_s in range(0, 12, 2):
+        bench.board.inject(f"reboot@{at_s}")
+    bench.wait(lambda: not bench.status.reaching, 10)
+    assert "keep restarting" in bench.status.problem

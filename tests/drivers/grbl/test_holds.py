@@ -125,3 +125,13 @@ def test_a_stop_resets_a_board_that_ignores_cancels():
     bench.wait(lambda: bench.status.stopped, 5)
     assert bench.stays_still()
     assert bench.xs[0] < XS[3]
+
+
+def test_a_reset_whose_banner_is_lost_in_a_short_silence_heals():
+    bench = Bench().ready()
+    bench.board.inject("feed-hold")
+    bench.wait(lambda: bench.status.stopped)
+    for fault in "lose-replies", "repair@1.5":
+        bench.board.inject(fault)
+    bench.driver.resume()
+    bench.reach(2, 2, 2)
