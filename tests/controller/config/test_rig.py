@@ -3,7 +3,7 @@ import re
 import pytest
 
 from pinchloop import InputError, Rig
-from tests.support import cli
+from tests.support import command
 
 TEXT = "# Größe\n[waveguides]\nlength_m = 14\n"
 
@@ -14,15 +14,16 @@ def load(tmp_path, data):
     return Rig.load(path)
 
 
-def test_init_writes_the_defaults_names_every_key_and_overwrites_only_when_asked(tmp_path):
+def test_init_writes_the_defaults_names_every_key_and_overwrites_only_when_asked(tmp_path, monkeypatch):
     path = tmp_path / "rig.toml"
-    assert cli("init", cwd=tmp_path).returncode == 0
+    monkeypatch.chdir(tmp_path)
+    assert command("init").status == 0
     assert Rig.load(path).model_dump() == Rig().model_dump()
     keys = {key for table in Rig.model_json_schema()["$defs"].values() for key in table.get("properties", ())}
     assert keys <= set(re.findall(r"^(?:# )?(\w+) = ", path.read_text(), re.MULTILINE))
     path.write_text("# mine")
-    assert (cli("init", path).returncode, path.read_text()) == (2, "# mine")
-    assert cli("init", path, "--force").returncode == 0
+    assert (command("init", path).status, path.read_text()) == (2, "# mine")
+    assert command("init", path, "--force").status == 0
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])

@@ -11,7 +11,7 @@ from pinchloop.controller.inputs.errors import InputError
 from pinchloop.controller.messages.incoming import Csi, parse_command, parse_update
 from pinchloop.controller.messages.schemas import MODELS, schema
 from pinchloop.controller.recording.layout import csi_event
-from tests.support import ROOT, cli
+from tests.support import ROOT, command
 
 COPIES = ROOT / "docs" / "schemas"
 USER = {"id": "a", "x": 3.1, "y": -2}
@@ -36,9 +36,9 @@ def test_the_copies_in_the_docs_are_current():
 
 
 def test_the_command_prints_a_schema_or_the_names():
-    assert json.loads(cli("schema", "state").stdout) == schema("state")
-    refusal, usage = cli("schema", "stat"), cli("schema", "--help")
-    assert refusal.returncode == 2
+    assert json.loads(command("schema", "state").stdout) == schema("state")
+    refusal, usage = command("schema", "stat"), command("schema", "--help")
+    assert refusal.status == 2
     assert all(name in refusal.stderr and name in usage.stdout for name in MODELS)
 
 
@@ -89,8 +89,8 @@ def test_a_running_daemons_states_and_replies_are_valid(rig_file, start_daemon):
         assert state.keys() == schema("state")["properties"].keys()
     with zmq.Context() as context, context.socket(zmq.REQ) as socket:
         socket.connect(daemon.rig.network.commands)
-        for command, ok in (("stop", True), ("home", False)):
-            socket.send_json({"command": command})
+        for name, ok in (("stop", True), ("home", False)):
+            socket.send_json({"command": name})
             reply = socket.recv_json()
             validator("reply").validate(reply)
             assert reply["ok"] is ok

@@ -10,7 +10,7 @@ from zmq.utils.monitor import recv_monitor_message
 from pinchloop import Client, InputError, Rig
 from pinchloop.controller.net.endpoints import check_exposure
 from pinchloop.controller.net.keys import add_client, make_keys
-from tests.support import cli
+from tests.support import cli, command
 
 
 @pytest.mark.parametrize("key", ["updates", "state", "commands"])
@@ -38,8 +38,8 @@ def test_secrets_are_private_and_kept(tmp_path, rig_file):
     assert cli("keys", "--add", "tracker", cwd=tmp_path, umask=0).returncode == 0
     secrets = {path: path.read_text() for path in tmp_path.rglob("*.key*") if "secret-key" in path.read_text()}
     assert [path.stat().st_mode & 0o777 for path in secrets] == [0o600] * 3
-    assert cli("keys", cwd=tmp_path).returncode == 0
-    assert [cli("keys", "--add", name, cwd=tmp_path).returncode for name in ("tracker", "../up")] == [2, 2]
+    assert command("keys", tmp_path / "keys").status == 0
+    assert [command("keys", tmp_path / "keys", "--add", name).status for name in ("tracker", "../up")] == [2, 2]
     assert {path: path.read_text() for path in secrets} == secrets
     (tmp_path / "keys/daemon.key_secret").chmod(0o644)
     assert "chmod 600" in cli("run", rig_file(network={"keys": "keys"})).stderr
