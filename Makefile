@@ -5,7 +5,8 @@ PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadfile
 
 # Between them, these use every dependency.
 SMOKE := tests/released tests/controller/search tests/controller/kernels tests/controller/messages \
-	tests/controller/steering tests/controller/recording tests/sim/traces tests/sim/study tests/sim/lab tests/pinchloop
+	tests/controller/steering tests/controller/recording tests/sim/traces tests/sim/study tests/sim/lab tests/pinchloop \
+	--ignore tests/pinchloop/dashboard/test_page.py
 
 .PHONY: demo test lint lowest bench soak install
 

@@ -1,4 +1,5 @@
 import itertools
+import logging
 import os
 import signal
 import socket
@@ -36,6 +37,16 @@ def pytest_runtest_setup(item):
 def pytest_xdist_setupnodes():
     """Compile the kernels before the workers start, or each of them and each daemon would."""
     subprocess.run([sys.executable, "-c", "from pinchloop.controller.daemon.warm import warm; warm()"], check=False)
+
+
+@pytest.fixture(autouse=True)
+def _logging_as_it_was():
+    """A command that runs in this process sets up logging, to a stream that closes with its test."""
+    root = logging.getLogger()
+    handlers, level = root.handlers[:], root.level
+    yield
+    root.handlers[:] = handlers
+    root.setLevel(level)
 
 
 @pytest.fixture
