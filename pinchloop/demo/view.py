@@ -69,8 +69,10 @@ def summarise(t_s: float, state: State, means: "Means", comparison: Comparison) 
         f"  {'moving pinches':<16}{'':10}{moving.mse:10.3f}",
         f"Steering alone leaves {parked.mse / parked.mse_parked:.2f} of the error. "
         f"Moving the pinches leaves {moving.mse / parked.mse:.2f} of that.",
-        "\nNext: `pinchloop init` writes a rig file for your own lab.",
     )
+    if means.mse > 1.5 * moving.mse:
+        _say("The live run did worse than its replay. That happens on a busy machine, where the weights come late.")
+    _say("\nNext: `pinchloop init` writes a rig file for your own lab.")
 
 
 class Screen:

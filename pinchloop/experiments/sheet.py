@@ -14,6 +14,7 @@ FIGURES = (
     *("mse", "mse_parked", "mse_fixed_array", "mse_predicted", "mse_combiner", "mse_zero"),
     *("unmeasured_share", "unmeasured_share_parked", "moves", "travel_m", "duration_s", "decisions"),
 )
+_NUMBER = r"-?\d+(\.\d+)?([eE][-+]?\d+)?"
 Row = dict[str, str]
 
 
@@ -74,9 +75,11 @@ class Sheet:
             raise InputError(f"{self._path} exists, and does not have this sweep's columns. {cure}")
         if lines and not text.endswith("\n"):  # a kill cut the last row short
             lines.pop()
-        for line in lines:
+        for number, line in enumerate(lines, 1):
             row = dict(zip(header, map(plain_text, line), strict=False))
-            self._rows[*(row.get(name, "") for name in [*self._labels, "digest"])] = row
+            if len(line) != len(header) or not all(re.fullmatch(f"({_NUMBER})?", row[name]) for name in FIGURES):
+                raise InputError(f"Row {number} of {self._path} is damaged. Delete it, and it will be run again.")
+            self._rows[*(row[name] for name in [*self._labels, "digest"])] = row
         if foreign := len(self._rows) - len(self.rows):
             raise InputError(
                 f"{self._path} has rows that this sweep would not make ({foreign} of {len(self._rows)}): "
@@ -95,7 +98,7 @@ def _text(lines: Iterable[Iterable[str]]) -> str:
 
 
 def _cell(text: str) -> str:
-    return text if re.fullmatch(r"-[\d.]+(e[-+]?\d+)?", text) else spreadsheet_text(text)
+    return text if re.fullmatch(_NUMBER, text) else spreadsheet_text(text)
 
 
 def _replace(path: Path, lines: Iterable[Iterable[str]]) -> None:

@@ -213,7 +213,7 @@ def _record_truth(recorder: Journal, scored: Scored) -> None:
     firsts = np.arange(0, len(scored.t_s), _STEPS_PER_EVENT)
     counts = np.diff(firsts, append=len(scored.t_s))
     columns = {"span_s": (counts * STEP_S).tolist()}
-    for name in ("mse", "mse_parked", "mse_fixed_array", "mse_combiner"):
+    for name in ("mse", "mse_parked", "mse_fixed_array", "mse_combiner", "unmeasured_share"):
         values = scored.figures.get(name)
         columns[name] = [None] * len(firsts) if values is None else (np.add.reduceat(values, firsts) / counts).tolist()
     for t_s, *event in zip(scored.t_s[firsts].tolist(), *columns.values(), strict=True):

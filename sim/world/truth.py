@@ -34,8 +34,12 @@ class Truth(Protocol):
 
 
 def truth(rig: Rig, trace: Trace) -> Truth:
-    """A measured table says more than a position does, so it is the truth wherever a trace has one."""
-    measured = not len(trace.t_s) or any(update.slots is None for _, update in trace.csi)
+    """A measured table says more than a position does, so it is the truth wherever a trace has one.
+
+    So is any CSI that weights are worked out from: the model at a tracker's positions has other phases.
+    """
+    steered = rig.radio.transmitters == "steered"
+    measured = not len(trace.t_s) or any(steered or update.slots is None for _, update in trace.csi)
     return _Recorded(rig, trace) if measured else Modelled(rig, Crowd(trace))
 
 

@@ -161,3 +161,11 @@ def test_code_that_a_recording_names_is_never_run(trace, rig_file):
         pinchloop.replay("run.mcap")
     assert summary("run.mcap", "--policy", "parked") == pinchloop.replay("run.mcap", policy="parked").summary
     assert not Path("ran").exists()
+
+
+def test_a_steered_recording_is_scored_on_the_phases_that_it_recorded(trace, rig_file):
+    lab = {"receiver": "active", "offset_hz": 20, "receiver_gain_db": 120}
+    path = rig_file(radio={"transmitters": "steered"}, control={"policy": "parked"}, emulator=lab)
+    first, again = summary(trace, path, "--record", "run.mcap"), summary("run.mcap")
+    assert again["mse"] == pytest.approx(first["mse"], rel=0.2)
+    assert again["mse"] < again["mse_parked"] / 2

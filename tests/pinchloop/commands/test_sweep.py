@@ -78,6 +78,8 @@ def test_it_keeps_a_file_that_is_not_its_own_until_forced(swept, played, tmp_pat
     assert "has changed" in command("sweep", *GRID, "--set", "actuators.settle_s=0.02").stderr
     assert "columns" in command("sweep", "=walk.csv").stderr
     assert (out.read_text(), played) == (swept.read_text(), [])
+    out.write_text(swept.read_text().replace(",3.0,", ",three,", 1))
+    assert "Row 1" in command("sweep", *GRID).stderr
     assert (command("sweep", "=walk.csv", "--force").status, len(rows_of(out))) == (0, 1)
 
 
