@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.searches import timed
 from pinchloop import Rig, channel_table, solve
 from pinchloop.controller.kernels.arrays import ComplexArray
-from pinchloop.controller.search import warm
+from pinchloop.controller.search import measure_rate, search, warm
 
 SEED = np.random.SeedSequence().entropy % 2**32  # type: ignore[operator]
 
@@ -38,6 +38,17 @@ def six_waveguides() -> None:
     print(f"\nexact on 6 waveguides of 31 slots, K = 6: median {median_ms:.1f} ms, p90 {p90_ms:.1f} ms")
 
 
+def budgets() -> None:
+    print("\nTime of a budget of work, over what the measured rate promises (about 1)")
+    for kind, users, count in [("locked", 8, 8), ("free", 8, 8), ("steered", 4, 4), ("steered", 16, 4)]:
+        ratios = []
+        for table in tables(users, 15, count):
+            rate, start_s = measure_rate(), time.perf_counter()
+            search(table, "anytime", work=10**6, transmitters=kind)
+            ratios.append((time.perf_counter() - start_s) * rate / 10**6)
+        print(f"  {kind:<8}M = {count}, K = {users:<3}{np.median(ratios):5.2f}")
+
+
 def _steered_mse(table: ComplexArray, method: str, limit_s: float | None) -> float:
     """By NumPy, from the answer's slots and weights."""
     best = solve(table, method, time_limit_s=limit_s, transmitters="steered")
@@ -53,7 +64,7 @@ def steered() -> None:
     print("\nSteered: mean MSE ± standard deviation over 200 layouts")
     print(f"  {'K':<4}" + "".join(f"{m + (f', {s * 1e3:g} ms' if s else ''):>18}" for m, s in searches) + "  at most")
     for users, target in [(4, 0.031), (8, 0.062), (16, 0.105)]:
-        mses = np.array([[_steered_mse(table, *search) for search in searches] for table in tables(users, 200)])
+        mses = np.array([[_steered_mse(table, *each) for each in searches] for table in tables(users, 200)])
         cells = [f"{mean:.4f} ± {spread:.4f}" for mean, spread in zip(mses.mean(0), mses.std(0), strict=True)]
         print(f"  {users:<4}" + "".join(f"{cell:>18}" for cell in cells) + f"  {target}")
 
@@ -63,6 +74,7 @@ def main() -> None:
     print(f"Seed {SEED}")
     within_the_deadline()
     six_waveguides()
+    budgets()
     steered()
 
 

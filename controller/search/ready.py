@@ -14,6 +14,8 @@ from pinchloop.controller.search.modelled import modelled_cas
 from pinchloop.controller.search.work import cost
 
 _RATE_WIDTH = 128
+_BEAM_LEAD = 1.6
+"""The rate is taken from a wide beam, which every rig loads. It does its work so much faster than "anytime" does."""
 
 
 def warming(kind: str, climbing: bool = True) -> ahead.Steps:
@@ -41,7 +43,7 @@ def measure_rate() -> float:
         started_s = time.perf_counter()
         search(table, "beam", _RATE_WIDTH)
         times_s.append(time.perf_counter() - started_s)
-    return cost("beam", table.shape, _RATE_WIDTH) / float(np.median(times_s))
+    return cost("beam", table.shape, _RATE_WIDTH) / _BEAM_LEAD / float(np.median(times_s))
 
 
 def use_modelled_cas() -> None:
