@@ -19,8 +19,12 @@ from pinchloop.controller.loop.boards import Boards
 from pinchloop.controller.messages.incoming import Command, parse_command
 from pinchloop.controller.messages.state import Reply, State
 
-_PATIENCE_S = 0.005
-"""How long a reply waits for its hold to reach the disk, and a stop's for the loop."""
+_STOP_PATIENCE_S = 0.005
+"""How long a stop's reply waits for the loop, and for the disk to sync."""
+_PLACING_PATIENCE_S = 0.018
+"""How long it waits for the hold's file to be there at all."""
+_DISK_PATIENCE_S = 0.5
+"""How long the reply to a move or a resume waits for the disk."""
 _TICK_MS = 20
 _MOST_WAITING = 256
 _POLLIN = int(zmq.POLLIN)
@@ -35,8 +39,8 @@ class Order:
     replied_s: float = 0.0
 
     @property
-    def is_stop(self) -> bool:
-        return isinstance(self.command, dict) and self.command["command"] == "stop"
+    def name(self) -> str | None:
+        return self.command["command"] if isinstance(self.command, dict) else None
 
 
 class CommandDesk:
@@ -98,12 +102,12 @@ class CommandDesk:
             order = Order(frames[:start], parse_command(frames[start:]), self._clock())
         except InputError as error:
             order = Order(frames[:start], InputError(str(error)), self._clock())  # the first one holds on to the frames
-        if len(self.orders) >= _MOST_WAITING and not order.is_stop:
+        if len(self.orders) >= _MOST_WAITING and order.name != "stop":
             self._send(order, {"ok": False, "error": "Too many commands wait. Await each reply before the next."})
-        elif len(self.orders) >= _MOST_WAITING and self.orders[-1].is_stop:
+        elif len(self.orders) >= _MOST_WAITING and self.orders[-1].name == "stop":
             self._send(order, self._stopped())
         else:
-            if order.is_stop:
+            if order.name == "stop":
                 self._boards.halt(order.came_s)
             self._unanswered.append(order)
             self.orders.append(order)
@@ -111,18 +115,24 @@ class CommandDesk:
 
     def _reply_in_turn(self, now_s: float) -> None:
         """Each sender gets its replies in the order of its commands."""
-        on_disk, behind, unanswered = self._holds is None or self._holds.settled, set(), []
+        behind, unanswered = set(), []
         for order in self._unanswered:
-            if order.is_stop:
-                due = (order.reply is not None and on_disk) or now_s > order.came_s + _PATIENCE_S
-            else:
-                due = order.reply is not None and (on_disk or now_s > order.replied_s + _PATIENCE_S)
-            if due and order.envelope[0] not in behind:
+            if order.envelope[0] not in behind and self._is_due(order, now_s):
                 self._send(order, order.reply or self._stopped())
             else:
                 behind.add(order.envelope[0])
                 unanswered.append(order)
         self._unanswered = unanswered
+
+    def _is_due(self, order: Order, now_s: float) -> bool:
+        holds, waited_s = self._holds, now_s - order.came_s
+        settled = holds is None or holds.settled
+        if order.name == "stop":
+            placed = holds is None or holds.placed or waited_s > _PLACING_PATIENCE_S
+            return placed and (waited_s > _STOP_PATIENCE_S or (settled and order.reply is not None))
+        if order.reply is None:
+            return False
+        return settled or order.name not in ("move", "resume") or now_s - order.replied_s > _DISK_PATIENCE_S
 
     def _stopped(self) -> Reply:
         """The loop's latest state, with what a stop changes in it."""

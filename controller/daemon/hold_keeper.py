@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 
 from pinchloop.controller.daemon.holds import HoldFiles
@@ -23,14 +24,20 @@ class HoldKeeper:
         self._news: SimpleQueue[Command | None] = SimpleQueue()
         self._news.put(files.news())
         self._wanted: tuple[Command | None, float] = None, math.inf  # with when it came
+        self._placed: object = self._wanted
         self._kept: object = self._wanted
         self._due, self._closing = threading.Event(), False
         self._thread = threading.Thread(target=self._serve, name="holds", daemon=True)
         self._thread.start()
 
     @property
+    def placed(self) -> bool:
+        """The latest hold would outlast a killed daemon, or `problem` says why not."""
+        return self._placed is self._wanted
+
+    @property
     def settled(self) -> bool:
-        """The latest hold is on disk, or `problem` says why not."""
+        """The latest hold would outlast a power cut too, or `problem` says why not."""
         return self._kept is self._wanted
 
     @property
@@ -58,8 +65,8 @@ class HoldKeeper:
             self._due.wait(_LOOK_S)
             self._due.clear()
             if (wanted := self._wanted) is not self._kept or self._files.unwritten:
-                self._files.keep(wanted[0])
-                self._kept = wanted
+                self._files.keep(wanted[0], partial(setattr, self, "_placed", wanted))
+                self._placed = self._kept = wanted
             elif (found := self._files.news()) is not None:
                 self._news.put(found)
                 self._ring()

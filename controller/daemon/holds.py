@@ -7,6 +7,7 @@ import hashlib
 import json
 import os
 import stat
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -33,6 +34,7 @@ class HoldFiles:
         self._seen: dict[Path, bytes] = {}
         self._found: Command | None = None
         self._unreadable: str | None = None
+        self._unsynced: list[Path] = []
         self.unwritten: str | None = None
         """Why the last `keep` failed."""
 
@@ -61,8 +63,11 @@ class HoldFiles:
         self._found = STOP if stopped else Command(command="move", slots=slots)
         return self._found
 
-    def keep(self, hold: Command | None) -> None:
-        """A hold that was found is only added where there is none, since its writer may have a newer by now."""
+    def keep(self, hold: Command | None, placed: Callable[[], None] = lambda: None) -> None:
+        """A hold that was found is only added where there is none, since its writer may have a newer by now.
+
+        placed: is called once the hold would outlast a killed daemon, before the wait until it outlasts a power cut
+        """
         found, self._found = hold is not None and hold == self._found, None
         if hold is None:
             self._unreadable = None
@@ -71,6 +76,9 @@ class HoldFiles:
                 self._write(hold, replace=not found)
             if not found:
                 self._remove(spare=[] if hold is None else [self._path(port) for port, _ in self._boards])
+            placed()
+            while self._unsynced:
+                _sync(self._unsynced.pop(0))
             self.unwritten = None
         except OSError as error:
             where = f"{printable(self._folder, 300)}: {error.strerror}"
@@ -122,7 +130,6 @@ class HoldFiles:
         return False
 
     def _write(self, hold: Command, replace: bool) -> None:
-        """Every file is in place before any waits for the disk, so that a killed daemon loses none."""
         made = [folder for folder in (self._folder, *self._folder.parents) if not folder.exists()]
         self._folder.mkdir(parents=True, exist_ok=True)
         written = []
@@ -143,15 +150,14 @@ class HoldFiles:
                 draft.unlink(missing_ok=True)
             self._seen[path] = content
             written.append(path)
-        for path in (*written, self._folder, *(folder.parent for folder in made)):
-            _sync(path)
+        self._unsynced += [*written, self._folder, *(folder.parent for folder in made)]
 
     def _remove(self, spare: list[Path]) -> None:
         if paths := [path for path in self._files() if path not in spare]:
             for path in paths:
                 path.unlink(missing_ok=True)
                 self._seen.pop(path, None)
-            _sync(self._folder)
+            self._unsynced.append(self._folder)
 
 
 def _spelled(port: str) -> str:
@@ -175,7 +181,10 @@ def _read(path: Path) -> bytes | None:
 
 
 def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:  # it has been removed since
+        return
     try:
         os.fsync(descriptor)
     finally:

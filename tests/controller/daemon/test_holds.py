@@ -99,8 +99,8 @@ def test_a_disk_that_hangs_delays_no_stop_and_the_file_and_its_folder_are_synced
     monkeypatch.setattr(os, "fsync", lambda fd: disk.wait(30) and synced.append(os.fstat(fd).st_ino))
     with closing(HoldKeeper(HoldFiles(ours := rig("/dev/a"), tmp_path), lambda: None)) as keeper:
         assert Bench(ours, holds=keeper).command("stop")["status"] == "stopped"
-        wait_for(lambda: HoldFiles(ours, tmp_path).news() == STOP)
-        assert not keeper.settled
+        wait_for(lambda: keeper.placed)
+        assert (HoldFiles(ours, tmp_path).news(), keeper.settled) == (STOP, False)
         disk.set()
         wait_for(lambda: keeper.settled)
     assert synced == [path.stat().st_ino for path in (*tmp_path.iterdir(), tmp_path)]
