@@ -34,6 +34,8 @@ BAD = [
     b'{"type": "csi", "users": ["a"], "re": [[1]], "im": [[1]]}',
     b'{"type": "weather"}',
 ]
+FILES = 10
+"""The first roll-over takes a few MB for good, so it must fall in the first quarter."""
 MOST_GROWTH = 1.02
 """From the run's second quarter to its last."""
 RIG = Rig()
@@ -113,7 +115,7 @@ def main() -> None:
             Path(folder, "rig.toml"), Path(board.port), radio={"transmitters": "steered"}, control=control
         )
         with (
-            daemon(rig_file, "--record", Path(folder, "soak.mcap"), "--roll-s", "60") as ours,
+            daemon(rig_file, "--record", Path(folder, "soak.mcap"), "--roll-s", str(seconds / FILES)) as ours,
             Client(ours.rig) as client,
         ):
             samples = load(ours, client, board, seconds)
