@@ -91,7 +91,9 @@ def spacing(samples: Samples, flags: Sequence[str], refuse: bool) -> list[str]:
         return [f"Times go up by 1, and are read as seconds. {cure}"]
     if step_s > MAX_GAP_S:
         fault = f"As read, a user's samples lie {step_s:,.6g} s apart, and users are absent across gaps over 1 s."
-        return doubt(f"{fault} {cure}", refuse and step_s >= 4 and len(steps_s) > 1)
+        # A few soundings may truly lie some seconds apart.
+        is_sparse_csi = bool(samples.csi) and len(samples.csi) < 20 and step_s < 100
+        return doubt(f"{fault} {cure}", refuse and step_s >= 4 and len(steps_s) > 1 and not is_sparse_csi)
     if step_s < (2e-5 if samples.csi else 1e-4):
         return doubt(f"As read, a user's samples lie {step_s:.2g} s apart. {cure}", refuse)
     if steps_s.max() > YEAR_NS / 1e9:

@@ -169,7 +169,11 @@ def test_numpys_own_dates(tmp_path):
 
 @pytest.mark.parametrize(
     ("arrays", "flag"),
-    [({"t": [0, 1, 2]}, "--time-unit ms"), ({"t": T, "positions": [[185, 50], [240, 90]]}, "--unit cm")],
+    [
+        ({"t": [0, 1, 2]}, "--time-unit ms"),
+        ({"t": [0, 30, 60]}, "--time-unit ms"),
+        ({"t": T, "positions": [[185, 50], [240, 90]]}, "--unit cm"),
+    ],
 )
 def test_units_that_are_unlikely_but_possible_get_a_note(arrays, flag, tmp_path):
     assert flag in read(tmp_path, saved("npz", csi=TABLES, **arrays)).notes[0]
