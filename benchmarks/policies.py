@@ -81,15 +81,18 @@ def compare(pool: Executor, name: str, rig: Rig, traces: list[Trace], target: fl
     )
 
 
+def since(early: Summary, whole: Summary, field: str) -> float:
+    """A mean over the time between two summaries of one replay."""
+    total: float = getattr(whole, field) * whole.duration_s - getattr(early, field) * early.duration_s
+    return total / (whole.duration_s - early.duration_s)
+
+
 def sounded(rig: Rig, trace: Trace, after_s: float) -> tuple[float, float, float]:
     """The true and the predicted MSE from `after_s` on, and the true optimum."""
     run = Replay(rig, trace)
     run.advance(after_s)
     early, whole = run.summary(), run.run()
-    mse, predicted = (
-        (getattr(whole, field) * whole.duration_s - getattr(early, field) * after_s) / (whole.duration_s - after_s)
-        for field in ("mse", "mse_predicted")
-    )
+    mse, predicted = since(early, whole, "mse"), since(early, whole, "mse_predicted")
     table = Radio(rig).table(trace.position_m[: len(trace.users)])
     return mse, predicted, search.solve(table, "exact", transmitters=rig.radio.transmitters).mse
 

@@ -4,16 +4,18 @@
 """
 
 import sys
+import time
 from concurrent.futures import Executor, ProcessPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
-from benchmarks.policies import SCENARIOS, fresh_walks, share, still_users, timed_replay, warm
+from benchmarks.policies import SCENARIOS, fresh_walks, share, since, still_users, warm
 from pinchloop.controller.config.rig import Rig
-from pinchloop.sim.replay.engine import Summary
+from pinchloop.sim.replay.engine import Replay, Summary
 from pinchloop.sim.traces import Trace, read_trace
 from pinchloop.sim.world.radio import fixed_array_rig
 
 SPEEDS_M_S = [0.3, 0.6, 0.9, 1.2]
+SETTLED_S = 2
 RADIOS: dict[str, Any] = {
     "radio": {"transmitters": "steered"},
     "emulator": {"receiver": "active", "offset_hz": 20, "phase_drift": 0.3},
@@ -24,27 +26,43 @@ STILL = {"locked": {"common_offset_hz": 3}, "free": {"phase_drift": 3}}
 ROOMS = {"": {}, ", no tracker": {"tracker_hz": 0}, ", 8 scatterers": {"scattered_paths": 8}}
 
 
-def replays(pool: Executor, rig: Rig, traces: list[Trace], seed: int) -> tuple[list[Summary], float]:
-    """Every rig meets the same oscillators on a trace. Also returns how many times real time they ran at."""
+class Played(NamedTuple):
+    whole: Summary
+    settled: float
+    """The MSE from SETTLED_S on, when the tracker has found everyone's velocity."""
+    settled_parked: float
+    cpu_s: float
+
+
+def play(rig: Rig, trace: Trace) -> Played:
+    start_s, run = time.process_time(), Replay(rig, trace)
+    run.advance(SETTLED_S)
+    early, whole = run.summary(), run.run()
+    return Played(whole, since(early, whole, "mse"), since(early, whole, "mse_parked"), time.process_time() - start_s)
+
+
+def replays(pool: Executor, rig: Rig, traces: list[Trace], seed: int) -> list[Played]:
+    """Every rig meets the same oscillators on a trace."""
     rigs = [rig.replace(emulator={"seed": 1000 * seed + index}) for index in range(len(traces))]
-    summaries, cpu_s = zip(*pool.map(timed_replay, rigs, traces), strict=True)
-    return list(summaries), sum(trace.duration_s for trace in traces) / sum(cpu_s)
+    return list(pool.map(play, rigs, traces))
 
 
-def column(summaries: list[Summary], field: str) -> list[float]:
-    return [getattr(summary, field) for summary in summaries]
+def column(done: list[Played], field: str) -> list[float]:
+    return [getattr(each if field in Played._fields else each.whole, field) for each in done]
 
 
 def compare(pool: Executor, name: str, rigs: dict[str, Rig], traces: list[Trace], seed: int) -> None:
     """The first rig's parked pinches are the yardstick for all."""
-    parked: list[float] = []
+    first: list[Played] = []
     for label, rig in rigs.items():
-        done, speed = replays(pool, rig, traces, seed)
-        mse, parked = column(done, "mse"), parked or column(done, "mse_parked")
-        moves = 60 * sum(column(done, "moves")) / sum(column(done, "duration_s"))
+        done = replays(pool, rig, traces, seed)
+        mse, duration_s, first = column(done, "mse"), sum(column(done, "duration_s")), first or done
         print(
-            f"{name:<16} {label:<22} {sum(mse) / len(mse):>6.3f} {share(mse, parked):>16}",
-            f"{sum(column(done, 'mse_predicted')) / sum(mse):>9.2f} {moves:>9.0f} {speed:>6.1f}",
+            f"{name:<16} {label:<22} {sum(mse) / len(mse):>6.3f} {share(mse, column(first, 'mse_parked')):>16}",
+            f"{share(column(done, 'settled'), column(first, 'settled_parked')):>16}",
+            f"{sum(column(done, 'mse_predicted')) / sum(mse):>9.2f}",
+            f"{60 * sum(column(done, 'moves')) / duration_s:>9.0f}",
+            f"{duration_s / sum(column(done, 'cpu_s')):>6.1f}",
             flush=True,
         )
 
@@ -53,7 +71,8 @@ def main(seed: int = 1, walks: int = 24) -> None:
     warm()
     print("Targets, of unweighted parked: 4 walkers 0.10, 8 walkers 0.045, thor_lab 0.10; sliding at most parked.")
     print("Predicted/true 0.75 to 1.25. With 4 walkers, 10 times real time.")
-    print(f"{'Users':<16} {'Pinches':<22} {'MSE':>6} {'Of parked':>16} {'Predicted':>9} {'Moves/min':>9} {'Speed':>6}")
+    print(f"{'Users':<16} {'Pinches':<22} {'MSE':>6} {'Of parked':>16} {f'From {SETTLED_S} s on':>16}", end=" ")
+    print(f"{'Predicted':>9} {'Moves/min':>9} {'Speed':>6}")
     rigs = {"switched": STEERED, "parked, with weights": PARKED, "array, with weights": fixed_array_rig(STEERED)}
     more = {
         "sliding": STEERED.replace(actuators={"kind": "sliding"}),

@@ -29,16 +29,16 @@ def main(image: str | None = None) -> None:
     figure, traces = Figure(figsize=(10.5, 3.9), layout="constrained"), fresh_walks(STEERED, SPEEDS_M_S * 3, 8, 2)
     axes = figure.subplots(1, 3, sharey=True)
     with ProcessPoolExecutor(initializer=warm) as pool:
-        free = replays(pool, STEERED.replace(radio={"transmitters": "free"}), traces, 2)[0]
-        parked = column(free, "mse_parked")
+        free = replays(pool, STEERED.replace(radio={"transmitters": "free"}), traces, 2)
+        parked = column(free, "settled_parked")
         for plot, (axis, section, key, unit, values) in zip(axes, PANELS, strict=True):
             print(f"{axis:<28}", *(f"{value:>6g}" for value in values))
             for (label, rig), marker in zip(CURVES.items(), "os^", strict=True):
-                runs = (replays(pool, rig.replace(**{section: {key: unit * value}}), traces, 2)[0] for value in values)
-                shares, errors = zip(*(share_and_error(column(done, "mse"), parked) for done in runs), strict=True)
+                runs = (replays(pool, rig.replace(**{section: {key: unit * value}}), traces, 2) for value in values)
+                shares, errors = zip(*(share_and_error(column(done, "settled"), parked) for done in runs), strict=True)
                 print(f"{label:<28}", *(f"{each:>6.3f}" for each in shares), flush=True)
                 plot.errorbar(values, shares, errors, marker=marker, capsize=2, label=label)
-            unweighted = share_and_error(column(free, "mse"), parked)[0]
+            unweighted = share_and_error(column(free, "settled"), parked)[0]
             plot.axhline(unweighted, color="0.4", linestyle="--", linewidth=1, label="adaptive pinches, no feedback")
             plot.set(xlabel=axis, xscale="log", yscale="log")
             plot.set_xticks(values, [f"{value:g}" for value in values])

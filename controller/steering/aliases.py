@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pinchloop.controller.belief.estimates import SIGMA, STEADY, VX, VY
+from pinchloop.controller.belief.estimates import SIGMA, STEADY, VELOCITY_SIGMA, VX, VY
 from pinchloop.controller.kernels.arrays import FloatArray
 from pinchloop.controller.kernels.jit import inline, subroutine
 from pinchloop.controller.kernels.lanes import abs2
@@ -22,6 +22,7 @@ _WALK_M_S = 1.3
 _HEADINGS = 6
 _LOYALTY = 3.0  # what other aliases must save
 _MEMORY_S = 2.0
+_SURE_M_S, _STEP_RAD_S = 0.2, 150.0
 _FIRST_GUESS_S = 0.002
 _LEAST_TREND = 0.002
 
@@ -48,10 +49,12 @@ def learn_offset(radio: np.void, own: Tracks, view: FloatArray, t_s: float, comm
     if not count or (view[SIGMA] < 0 and not view[STEADY]):  # with no velocity known, only a user at rest shows it
         return
     scatter = -math.log(max(abs2(total) / weights**2, 1e-9)) / (_MODEL_RAD_S * period_s) ** 2
-    evidence_s = period_s / (1 + scatter * scatter) ** 2 * (1.0 if count > 2 else 0.1)
-    radio["offset_s"] = min(radio["offset_s"] + evidence_s, _MEMORY_S)
     span = 2 * math.pi / period_s
     step = wrapped(angle(total) / period_s - radio["offset_rad_s"], span)
+    # Pinches that all lie one way cannot show that the tracker is off. Its doubt can, and a step in the offset.
+    doubt = (view[VELOCITY_SIGMA] / _SURE_M_S) ** 2 + (step / _STEP_RAD_S) ** 2 * min(radio["offset_s"], 1.0)
+    evidence_s = period_s / (1 + scatter * scatter) ** 2 / (1 + doubt**3) * (1.0 if count > 2 else 0.1)
+    radio["offset_s"] = min(radio["offset_s"] + evidence_s, _MEMORY_S)
     offset = radio["offset_rad_s"] + step * evidence_s / (radio["offset_s"] + _FIRST_GUESS_S)
     radio["offset_rad_s"] = common_rad_s + wrapped(offset - common_rad_s, span)
 

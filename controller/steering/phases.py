@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pinchloop.controller.belief.estimates import SIGMA, STEADY, X, Y
+from pinchloop.controller.belief.estimates import SIGMA, STEADY, VELOCITY_SIGMA, VX, VY, X, Y
 from pinchloop.controller.belief.model import GUIDE_Y, WAVELENGTH, distance_m
 from pinchloop.controller.belief.records import Records
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
@@ -56,6 +56,7 @@ def follow(
     for u in range(len(columns)):
         k = columns[u]
         radio, own, view = radios[k], tracks[k], views[k]
+        _heed_tracker(records[k], view)
         _keep_time(radio, own, t_s, now_s, common_rad_s)
         for n in range(len(cells)):
             m, slot = divmod(cells[n], slot_x_m.shape[1])
@@ -68,6 +69,14 @@ def follow(
             learn_offset(radio, own, view, t_s, common_rad_s)
             settle_aliases(radio, own, view, t_s)
     return common_offset(radios, common_rad_s)
+
+
+@subroutine
+def _heed_tracker(user: np.void, view: FloatArray) -> None:
+    """A walk that turns all of a user's phases alike looks like rest to the receiver, so the tracker comes first."""
+    if view[STEADY] and user["fix_count"] and user["moving"] > 0.5:
+        view[VX], view[VY] = user["velocity_m_s"][0] * user["moving"], user["velocity_m_s"][1] * user["moving"]
+        view[VELOCITY_SIGMA], view[STEADY] = user["velocity_sigma_m_s"] * user["moving"], 0.0
 
 
 @subroutine

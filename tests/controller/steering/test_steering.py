@@ -7,6 +7,7 @@ from pinchloop import Rig
 from pinchloop.controller.recording import Recorder, Recording
 from pinchloop.controller.recording.verify import verify
 from pinchloop.sim.replay.engine import Replay, replay
+from pinchloop.sim.world.radio import fixed_array_rig
 from pinchloop.sim.world.walkers import walk
 from tests import reference
 from tests.controller.steering.world import EPOCH_S, World
@@ -164,3 +165,10 @@ def test_a_simulated_receiver_whose_clock_runs_slow_is_still_followed():
     world = World(speed=0, tracked=False)
     states = [world.send(world.csi(t_s), now_s=25 * t_s) for t_s in REGULAR[:14]]
     assert all(user["followed"] for state in states[4:] for user in state["users"]) and not states[-1]["problems"]
+
+
+def test_the_fixed_array_is_steered_as_well_though_a_walk_turns_all_its_phases_alike():
+    run = Replay(fixed_array_rig(STEERED), walk(STEERED, 4, 4, 0.9, 100))
+    run.advance(2)
+    early, whole = run.summary(), run.run()
+    assert 2 * whole.mse - early.mse == pytest.approx(2 * whole.mse_predicted - early.mse_predicted, rel=0.25)
