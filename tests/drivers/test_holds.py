@@ -211,7 +211,7 @@ class Story:
             self.start()
         while self.halts:
             self.command("stop")
-        self.until(lambda statuses: all(status.online for status in statuses))
+        self.until(lambda statuses: all(status.online or status.stopped for status in statuses))  # or in Hold
         self.run(BRAKING_S)
         if self.stopped or self.manual:
             assert self.runner.loop.status in ("stopped", "stopped" if self.stopped else "manual"), "a hold was lost"
