@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from pinchloop.sim.world.walkers import walk
 WALK = Path(__file__).parents[1] / "examples" / "walk.csv"
 SEEDS = 40
 TRIALS, ROOMS = 200, 4
-POLICIES, BLOCK_S, ROUNDS = ("cas", "beam"), 1.0, 6
+POLICIES, BLOCK_S, ROUNDS = ("cas", "beam"), 0.5, 6
 
 
 def sweep_s(seeds: int, jobs: int) -> float:
@@ -42,6 +42,9 @@ def sweep() -> None:
     sweep_s(1, 1)
     one_s, two_s = sweep_s(SEEDS, 1), sweep_s(SEEDS, 2)
     print(f"{2 * SEEDS} runs of 30 s: {one_s:.1f} s on one core, {two_s:.1f} s on two, {one_s / two_s:.2f} times (1.7)")
+    with ThreadPoolExecutor(2) as pool:
+        halves_s = max(pool.map(sweep_s, [SEEDS // 2] * 2, [1, 1]))
+    print(f"What this machine allows, as two separate sweeps of half the runs: {one_s / halves_s:.2f} times")
 
 
 class VirtualDaemon:
@@ -90,7 +93,7 @@ def coverage(name: str, trials: list[list[dict[str, float]]], truth: list[list[f
 
 
 def trial() -> None:
-    rigs, length_s = [Rig(emulator={"seed": seed}) for seed in range(TRIALS)], 2 + len(POLICIES) * ROUNDS * BLOCK_S
+    rigs, length_s = [Rig(emulator={"seed": seed}) for seed in range(TRIALS)], 1.5 + len(POLICIES) * ROUNDS * BLOCK_S
     print(f"How often the 95% interval covers the truth, in {TRIALS} trials (90 to 99% in a steady room)")
     with ProcessPoolExecutor() as pool:
         rooms = [walk(Rig(), 4, length_s, 0, seed % ROOMS) for seed in range(TRIALS)]
@@ -98,11 +101,11 @@ def trial() -> None:
             pool.map(
                 truths,
                 [Rig(emulator={"seed": TRIALS})] * ROOMS,
-                [walk(Rig(), 4, 600, 0, seed) for seed in range(ROOMS)],
+                [walk(Rig(), 4, 300, 0, seed) for seed in range(ROOMS)],
             )
         )
         coverage(
-            "Standing users, against 10 minutes of each policy",
+            "Standing users, against 5 minutes of each policy",
             list(pool.map(estimates, rigs, rooms)),
             [long_run[seed % ROOMS] for seed in range(TRIALS)],
         )
