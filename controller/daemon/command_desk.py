@@ -21,7 +21,7 @@ from pinchloop.controller.messages.state import Reply, State
 
 _STOP_PATIENCE_S = 0.005
 """How long a stop's reply waits for the loop, and for the disk to sync."""
-_PLACING_PATIENCE_S = 0.018
+_PLACING_PATIENCE_S = 0.012
 """How long it waits for the hold's file to be there at all."""
 _DISK_PATIENCE_S = 0.5
 """How long the reply to a move or a resume waits for the disk."""
