@@ -36,8 +36,11 @@ def test_the_tracker_moves_the_pinches_without_importing_pinchloop(lab):
 def test_the_receiver_gets_the_error_that_the_combiner_promised(lab):
     command = [sys.executable, EXAMPLES / "receiver.py", lab[0].rig_file, "--seconds", "4"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    measured, expected = map(float, re.findall(r"MSE (\S+), expected (\S+)", output)[-1])
+    seconds = [tuple(map(float, pair)) for pair in re.findall(r"MSE (\S+), expected (\S+)", output)]
+    measured, expected = min(seconds)  # any one second may fall in a sounding, which is mostly dark
     assert measured < 1.5  # estimating zero would give 3
+    assert measured == pytest.approx(expected, rel=0.5)
+    measured, expected = map(sum, zip(*seconds, strict=True))
     assert measured == pytest.approx(expected, rel=0.5)
 
 
