@@ -53,8 +53,10 @@ def learn_offset(radio: np.void, own: Tracks, view: FloatArray, t_s: float, comm
     step = wrapped(angle(total) / period_s - radio["offset_rad_s"], span)
     # Pinches that all lie one way cannot show that the tracker is off. Its doubt can, and a step in the offset.
     doubt = (view[VELOCITY_SIGMA] / _SURE_M_S) ** 2 + (step / _STEP_RAD_S) ** 2 * min(radio["offset_s"], 1.0)
-    evidence_s = period_s / (1 + scatter * scatter) ** 2 / (1 + doubt**3) * (1.0 if count > 2 else 0.1)
-    radio["offset_s"] = min(radio["offset_s"] + evidence_s, _MEMORY_S)
+    agreed_s = period_s / (1 + scatter * scatter) ** 2 * (1.0 if count > 2 else 0.1)
+    evidence_s = agreed_s / (1 + doubt**3)
+    worn_s = agreed_s * (abs(step) > _STEP_RAD_S)  # a step that lasts is no lag, and wears the old offset down
+    radio["offset_s"] = min(max(radio["offset_s"] - worn_s, 0.0) + evidence_s, _MEMORY_S)
     offset = radio["offset_rad_s"] + step * evidence_s / (radio["offset_s"] + _FIRST_GUESS_S)
     radio["offset_rad_s"] = common_rad_s + wrapped(offset - common_rad_s, span)
 
