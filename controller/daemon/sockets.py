@@ -1,6 +1,7 @@
 """The daemon's sockets."""
 
 import errno
+import io
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ from pinchloop.controller.net.datagrams import Datagrams
 from pinchloop.controller.net.dialled import Dialled
 
 _ZAP_DOMAIN = "pinchloop"
+_PIECE_BYTES = 2**19
 _NOBLOCK = int(zmq.NOBLOCK)
 _HARD_LIMIT_BYTES = 16 * limits.MAX_MESSAGE_BYTES
 """ZeroMQ hangs up on a larger frame without a word. Below this, an oversized one is read, counted and logged."""
@@ -124,8 +126,17 @@ def receive(socket: zmq.Socket[bytes]) -> list[bytes] | None:
     try:
         while True:
             frame = socket.recv(_NOBLOCK, False)
-            frames.append(bytes(frame.buffer[: limits.MAX_MESSAGE_BYTES + 1]))
+            view = frame.buffer[: limits.MAX_MESSAGE_BYTES + 1]
+            frames.append(bytes(view) if len(view) <= _PIECE_BYTES else _copied_in_pieces(view))
             if not frame.more:
                 return frames
     except zmq.Again:
         return None
+
+
+def _copied_in_pieces(view: memoryview) -> bytes:
+    """One copy of 16 MiB would keep the GIL, and so a stop, waiting for over 10 ms."""
+    copy = io.BytesIO()
+    for start in range(0, len(view), _PIECE_BYTES):
+        copy.write(view[start : start + _PIECE_BYTES])
+    return copy.getvalue()
