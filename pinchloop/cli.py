@@ -4,25 +4,42 @@ import io
 import logging
 import signal
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from pinchloop import logs
+from pinchloop.commands import (
+    align,
+    bridge,
+    check,
+    ctl,
+    demo,
+    emulate,
+    export,
+    init,
+    keys,
+    replay,
+    report,
+    run,
+    schema,
+    study,
+    sweep,
+    trace,
+    trial,
+    verify,
+    watch,
+)
 from pinchloop.controller.inputs.errors import InputError
 
 log = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-_COMMANDS = (
-    "demo init run emulate ctl check watch keys bridge align replay sweep trial trace verify report export study schema"
-)
+_LAB = demo, init, run, emulate, ctl, check, watch, keys, bridge, align
+_RESULTS = replay, sweep, trial, trace, verify, report, export, study, schema
 
-for _name in _COMMANDS.split():
-    if find_spec(f"pinchloop.commands.{_name}"):
-        app.command()(getattr(import_module(f"pinchloop.commands.{_name}"), _name))
+for _module in _LAB + _RESULTS:
+    app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 
 def _print_version(asked: bool) -> None:
