@@ -52,6 +52,8 @@ class RadioState:
             x_m, cells = pinches.whereabouts(now_s)
             steered = steering and steering.forecast(x_m, cells, now_s)
             mse, weights, weights_mse, source, views = steered or forecast(pilot.users, x_m, cells, now_s)
+            if not steered and (switching := pinches.switching()) is not None:
+                mse += switching[0] * (forecast(pilot.users, *switching[1:], now_s).mse - mse)
             users = _users(ids, views, steering.followed if steering else ())
             values = weights.tolist()
             combiner = {

@@ -11,6 +11,8 @@ from pinchloop.controller.messages.state import Slots
 from pinchloop.controller.motion.carriage import glide
 from pinchloop.drivers.interface.board import BoardStatus
 
+_LINE_BITS = 500  # about a MOVE and a STATUS
+
 
 class Pinches:
     def __init__(self, rig: Rig) -> None:
@@ -33,6 +35,7 @@ class Pinches:
         self._sent_s = [math.inf] * count  # when it was told to leave, until its board says that it has
         # Each carriage's x and velocity when its target was set, and that time.
         self._launch = [(xs[n], 0.0, 0.0) for xs, n in zip(self._slot_x_m, rig.geometry.parked_slots(), strict=True)]
+        self._aimed_s = -math.inf
         self.settled_s = -math.inf
         """Since when no pinch has moved or been told to. Infinite while one does."""
         self._standing: tuple[FloatArray, IntArray] | None = None
@@ -100,7 +103,7 @@ class Pinches:
             self._sent_s[m] = (
                 math.inf if slot is None or slot == actual or not self.usable[m] else min(self._sent_s[m], now_s)
             )
-        self.target, self._standing = target, None
+        self.target, self._standing, self._aimed_s = target, None, now_s
         self._note_travel()
 
     def _note_travel(self) -> None:
@@ -134,14 +137,35 @@ class Pinches:
         """Each pinch's x, or NaN while it is dark; and its confirmed cell, m·L + slot, or -1. Both are [M]."""
         if self._standing is not None:
             return self._standing
-        x_m = [math.nan if n is None else xs[n] for xs, n in zip(self._slot_x_m, self.actual, strict=True)]
-        cells = [-1 if n is None else m * self.allowed.shape[1] + n for m, n in enumerate(self.actual)]
+        found = x_m, _ = self._placed(self.actual)
         if self._actuators.kind == "sliding" and not self._actuators.dark_in_transit:
-            x_m = [self.carriage(m, now_s)[0] if math.isnan(x) else x for m, x in enumerate(x_m)]
-        found = np.array(x_m), np.array(cells)
+            x_m[:] = [self.carriage(m, now_s)[0] if math.isnan(x) else x for m, x in enumerate(x_m.tolist())]
         if None not in self.actual:
             self._standing = found
         return found
+
+    def switching(self) -> tuple[float, FloatArray, IntArray] | None:
+        """While pinches are being switched: the share of that time in which they are lit, and `whereabouts` after it.
+
+        A pinch goes unconfirmed for longer than it is dark, by the time that its command and its report take.
+        """
+        if self._standing is not None or self._actuators.kind != "switched":
+            return None
+        left_s = [
+            left
+            for (left, arrived), slot in zip(self._travel_s, self.target, strict=True)
+            if arrived == math.inf and slot is not None
+        ]
+        if not left_s:
+            return None
+        line_s = _LINE_BITS / self.wiring[0][1].baud
+        dark_s = self._actuators.settle_s + max(self._aimed_s - min(left_s), 0.0)
+        return line_s / (line_s + dark_s), *self._placed(self._bound_for)
+
+    def _placed(self, slots: Slots) -> tuple[FloatArray, IntArray]:
+        x_m = [math.nan if n is None else xs[n] for xs, n in zip(self._slot_x_m, slots, strict=True)]
+        cells = [-1 if n is None else m * self.allowed.shape[1] + n for m, n in enumerate(slots)]
+        return np.array(x_m), np.array(cells)
 
     def shown_x_m(self, now_s: float) -> list[float | None]:
         """Where to draw each pinch. One that is being switched is shown where it is bound for."""

@@ -125,3 +125,9 @@ def test_the_reported_table_takes_whichever_came_last():
 def test_the_published_combiner_is_no_worse_than_zero(lab, speed_m_s):
     summary = replay(Rig(emulator=lab), walk(RIG, 4, 4, speed_m_s, 1))
     assert summary.mse <= summary.mse_combiner <= 1.02 * summary.mse_zero
+
+
+@pytest.mark.parametrize("settle_s", [0, 0.01, 0.03])
+def test_the_expected_error_counts_dark_time(settle_s):
+    summary = replay(Rig(control={"policy": "tiered"}, actuators={"settle_s": settle_s}), walk(RIG, 4, 6, 0.8, 1))
+    assert summary.mse_predicted == pytest.approx(summary.mse, rel=0.15)
