@@ -19,6 +19,10 @@ _numbers = itertools.count()
 
 
 def pytest_configure(config):
+    # A run in the background, or under nohup, ignores these, and so would the commands that tests send them to.
+    for number, handler in ((signal.SIGINT, signal.default_int_handler), (signal.SIGHUP, signal.SIG_DFL)):
+        if not hasattr(config, "workerinput") and signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, handler)
     folder = tempfile.TemporaryDirectory(prefix="pinchloop-state-", ignore_cleanup_errors=True)
     config.add_cleanup(folder.cleanup)
     config.stash[_STATE_ROOT] = folder.name

@@ -109,9 +109,12 @@ def test_an_interruption_ends_a_run_that_hangs_and_keeps_the_rest(tmp_path):
     (tmp_path / "moody.py").write_text(MOODY.format("time.sleep(1000)"))
     arguments = "sweep", "=walk.csv", "--policy", "moody.py:choose", "--seeds", "2", "--jobs", "1"
     with subprocess.Popen([*PINCHLOOP, *arguments], stderr=subprocess.PIPE, text=True) as process:
-        wait_for(lambda: (tmp_path / "sweep.csv").exists() and rows_of(tmp_path / "sweep.csv"), 200)
-        process.send_signal(signal.SIGINT)
-        assert "1 of 2 runs" in process.stderr.read()  # a worker that lived on would hold the pipe open
+        try:
+            wait_for(lambda: (tmp_path / "sweep.csv").exists() and rows_of(tmp_path / "sweep.csv"), 200)
+            process.send_signal(signal.SIGINT)
+            assert "1 of 2 runs" in process.communicate(timeout=60)[1]  # a worker that lived on would hold the pipe
+        finally:
+            process.kill()
     assert process.returncode == 130
 
 
