@@ -135,17 +135,17 @@ def _show(summary: dict[str, Any]) -> None:
     from rich.table import Column, Table
 
     rows = summary["policies"] | summary["differences"]
-    numbers = (Column(heading, justify="right") for heading in ("mean", "95% interval", "blocks"))
-    table = Table(Column("measured", overflow="fold"), Column("policy", overflow="fold"), *numbers, "", box=None)
-    for name in dict.fromkeys(name for values in rows.values() for name in values):
-        for index, label in enumerate(label for label in rows if name in rows[label]):
+    for index, name in enumerate(dict.fromkeys(name for values in rows.values() for name in values)):
+        numbers = (Column(heading, justify="right") for heading in ("mean", "95% interval", "blocks"))
+        table = Table(Column(f"measured {printable(name)}", overflow="fold"), *numbers, "", box=None)
+        for label in (label for label in rows if name in rows[label]):
             mean, low, high, blocks = rows[label][name].values()
             span, verdict = "none", ""
             if low is not None:
                 span = f"{figure(low)} to {figure(high)}"
                 if label in summary["differences"]:
-                    verdict = "lower" if high < 0 else "higher" if low > 0 else "no clear difference"
-            table.add_row(
-                "" if index else printable(name), printable(label, 200), figure(mean), span, str(blocks), verdict
-            )
-    common.out.print(table)
+                    verdict = "lower" if high < 0 else "higher" if low > 0 else "unclear"
+            table.add_row(printable(label, 200), figure(mean), span, str(blocks), verdict)
+        if index:
+            common.out.print()
+        common.out.print(table)

@@ -5,6 +5,8 @@ import subprocess
 import pytest
 
 from pinchloop import Emulator, Rig
+from pinchloop.commands import common
+from pinchloop.commands.trial import _show
 from tests import reference
 from tests.pinchloop.experiments.support import PLACES
 from tests.support import PINCHLOOP, command
@@ -70,3 +72,18 @@ def test_it_says_when_no_results_came(lab):
     client.wait_for(lambda state: not state["users"])
     ended = trial(lab, "--block-s", 0.2, "--settle-s", 0.1)
     assert (ended.status, ended.stdout, "No results came" in ended.stderr) == (1, "", True)
+
+
+def test_each_row_of_the_table_fits_on_a_line_of_80_columns(monkeypatch, capsys):
+    def values(mean, low, high):
+        return {name: {"mean": mean, "low": low, "high": high, "blocks": 10} for name in ("mse", "evm_db")}
+
+    monkeypatch.setattr(common.out, "_width", 80)
+    policies = {"adaptive": values(0.02266, 0.01673, 0.02858), "parked": values(0.02069, 0.01397, 0.02741)}
+    _show({"policies": policies, "differences": {"parked - adaptive": values(-0.001967, -0.006884, 0.002951)}})
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert lines[3:6] == [
+        "parked - adaptive -0.001967 -0.006884 to 0.002951 10 unclear",
+        "",
+        "measured evm_db mean 95% interval blocks",
+    ]
