@@ -31,8 +31,10 @@ def csi_reading(format: str, arrays: Arrays, names: list[str], options: Options)
         if name not in ("users", "source") and value.dtype.kind not in ("iufc" if name == "csi" else "iuf"):
             raise InputError(f"{name} must be a plain array of {'' if name == 'csi' else 'real '}numbers. {_AXES}")
     notes = []
-    if unread := [name for name in names if name not in wanted(names).values()]:
-        notes.append(f"The variables {printable(', '.join(unread))} are not read.")
+    known = {*wanted(names).values(), "table"}  # `export` repeats csi under that name, for `solve`
+    if unread := [name for name in names if name not in known]:
+        subject = "variables {} are" if len(unread) > 1 else "variable {} is"
+        notes.append(f"The {subject.format(printable(', '.join(unread)))} not read.")
 
     gain = _gain(arrays, matlab=format == "mat")
     t_ns, time_unit = _times(arrays, len(gain), options)

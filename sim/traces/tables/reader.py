@@ -139,7 +139,7 @@ def _read_as(layout: Layout, found: list[Group], times: Timing, unit_names: list
     read_as = {
         "time": times.description,
         "user": user,
-        "position": axes + (f", and {len(found) - 1} more groups" if len(found) > 1 else ""),
+        "position": axes + (f", in the first of {len(found)} groups" if len(found) > 1 else ""),
         "unit": " and ".join(unit_names),
         "up": up,
     }

@@ -100,6 +100,7 @@ def test_the_sounded_table_is_a_trace_on_which_replay_reaches_what_solve_finds(r
     path = tmp_path / f"run.table{suffix}"
     table = (np.load if suffix == ".npz" else loadmat)(path)["table"]
     assert table == pytest.approx(TABLE)
+    assert pinchloop.read_trace(path).notes == ()
     rig = RIG.replace(emulator={"tracker_hz": 0})
     assert pinchloop.replay(path, rig=rig, policy="exact").mse[-1] == pytest.approx(pinchloop.solve(table).mse)
 

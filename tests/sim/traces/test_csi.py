@@ -127,7 +127,7 @@ def test_a_matlab_string_matters_only_where_it_would_be_read(tmp_path):
     with pytest.raises(InputError, match="cellstr"):
         read(tmp_path, saved("mat", csi=TABLES, t=T) + matlab_string(b"users"))
     trace = read(tmp_path, saved("mat", csi=TABLES, t=T) + matlab_string(b"folder"))
-    assert (len(trace.csi), trace.notes) == (3, ("The variables folder are not read.",))
+    assert (len(trace.csi), trace.notes) == (3, ("The variable folder is not read.",))
 
 
 @pytest.mark.parametrize("positions", [{}, {"positions": [[1, 2], [3, 4]]}])

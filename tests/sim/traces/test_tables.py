@@ -276,3 +276,8 @@ def test_a_header_that_numbers_the_columns_is_no_sample(text, columns, tmp_path)
 def test_a_sample_may_count_from_zero_by_chance(tmp_path):
     trace = read(tmp_path, "0,1,2,3\n0.5,1,2.5,3\n1,1,3,3\n", columns="t,user,x,y")
     assert rows(trace)[0] == (0, "1", 2, 3, 0)
+
+
+def test_the_summary_counts_the_groups_of_columns(tmp_path):
+    trace = read(tmp_path, "t,ann_x,ann_y,bob_x,bob_y\n" + walk(lambda n, x: f"{n / 10},{x},0,9,{x}"))
+    assert trace.read_as["position"].endswith(", in the first of 2 groups")
