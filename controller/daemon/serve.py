@@ -56,7 +56,7 @@ class Daemon:
         self._rig, self._sockets, self._bell = rig, sockets, bell
         self._make_runner = partial(Runner, rig, drivers, recorder=recorder, advisers=advisers)
         self._shape, self._tracking = rig.geometry.enabled.shape, rig.tracking
-        self._backlog, self._waiter = Backlog(), Waiter(rig.control, self._clock)
+        self._backlog, self._waiter = Backlog(), Waiter(rig, self._clock)
         self._parsing: tuple[Future[Update | Result], list[bytes]] | None = None
         self._state_log, self._service = StateLog(), ServiceManager()
         self._start_s = time.monotonic()

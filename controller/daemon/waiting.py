@@ -7,9 +7,10 @@ from typing import Any
 
 import zmq
 
-from pinchloop.controller.config.rig import Control
+from pinchloop.controller.config.rig import Rig
 
 _BRISK_S = 0.003
+_STEERED_BRISK_S = 0.007  # weights age as they wait, so a 200 Hz receiver is worth a core too
 _POLLIN = int(zmq.POLLIN)
 
 
@@ -19,15 +20,16 @@ class Waiter:
     A core that has slept wakes late and with cold caches, which costs more than a beam search on the default rig.
     """
 
-    def __init__(self, control: Control, clock: Callable[[], float]) -> None:
-        self._clock = clock
+    def __init__(self, rig: Rig, clock: Callable[[], float]) -> None:
+        self._clock, control = clock, rig.control
+        self._brisk_s = _STEERED_BRISK_S if rig.radio.transmitters == "steered" else _BRISK_S
         # A real-time thread that never slept would starve the others, until the kernel stalled it for 50 ms.
         self._may_stay = control.busy_wait and control.realtime_priority is None
         self._update_s = self._awake_until_s = -math.inf
 
     def note_update(self, now_s: float) -> None:
-        if self._may_stay and now_s - self._update_s < _BRISK_S:
-            self._awake_until_s = now_s + _BRISK_S
+        if self._may_stay and now_s - self._update_s < self._brisk_s:
+            self._awake_until_s = now_s + self._brisk_s
         self._update_s = now_s
 
     def wait(self, sources: Sequence[Any], until_s: float) -> list[Any]:

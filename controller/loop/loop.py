@@ -159,7 +159,9 @@ class Loop:
     def _checked_move(self, slots: Slots | None) -> Slots:
         pinches, enabled = self.pinches, self.rig.geometry.enabled
         if slots is None or len(slots) != len(enabled):
-            raise InputError(f"slots: give {len(enabled)}, one per waveguide. Null leaves a pinch as it is.")
+            raise InputError(
+                f"slots: give {len(enabled)}, one per waveguide. Null, or _ in ctl, leaves a pinch as it is."
+            )
         for m, slot in enumerate(slots):
             if slot is None:
                 continue

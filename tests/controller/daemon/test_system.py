@@ -10,7 +10,7 @@ from importlib.metadata import version
 import pytest
 import zmq
 
-from pinchloop.controller.config.rig import Control
+from pinchloop import Rig
 from pinchloop.controller.daemon.backlog import Backlog
 from pinchloop.controller.daemon.waiting import Waiter
 from tests.support import PINCHLOOP, ROOT, cli
@@ -82,13 +82,20 @@ def test_the_backlog_is_bounded_in_bytes():
 
 
 @pytest.mark.parametrize(
-    ("control", "gap_s", "looks"),
-    [({}, 0.002, 3), ({}, 0.05, 0), ({"busy_wait": False}, 0.002, 0), ({"realtime_priority": 50}, 0.002, 0)],
+    ("transmitters", "control", "gap_s", "looks"),
+    [
+        ("locked", {}, 0.002, 3),
+        ("locked", {}, 0.005, 0),
+        ("steered", {}, 0.005, 7),
+        ("steered", {}, 0.05, 0),
+        ("steered", {"busy_wait": False}, 0.002, 0),
+        ("locked", {"realtime_priority": 50}, 0.002, 0),
+    ],
 )
-def test_the_loop_stays_awake_briefly_and_only_between_brisk_updates(control, gap_s, looks, monkeypatch):
+def test_the_loop_stays_awake_briefly_and_only_between_brisk_updates(transmitters, control, gap_s, looks, monkeypatch):
     timeouts_ms, ticks_s = [], itertools.count(0.0005, 0.001)
     monkeypatch.setattr(zmq, "zmq_poll", lambda _, timeout_ms: timeouts_ms.append(timeout_ms) or [])
-    vigil = Waiter(Control(**control), lambda: next(ticks_s))
+    vigil = Waiter(Rig(control=control, radio={"transmitters": transmitters}), lambda: next(ticks_s))
     vigil.note_update(-gap_s)
     vigil.note_update(0.0)
     assert vigil.wait([], until_s=0.05) == []
