@@ -4,12 +4,30 @@ Left alone, numba optimises every function and makes machine code of it, and doe
 level. Python never calls a part of a kernel, so once, in the kernel, is enough.
 """
 
+from copy import copy
+from functools import cache
 from typing import Any
 
 from llvmlite import binding
+from numba.core import typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.typed_passes import NopythonRewrites
+from numba.core.compiler import CompilerBase
+from numba.core.compiler_machinery import PassManager
+
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.IRProcessing,
+    untyped_passes.GenericRewrites,
+    untyped_passes.ReconstructSSA,
+    typed_passes.NopythonTypeInference,
+    typed_passes.PreLowerStripPhis,
+    typed_passes.IRLegalization,
+    typed_passes.AnnotateTypes,
+    typed_passes.NativeLowering,
+    typed_passes.NoPythonBackend,
+)
+"""numba's others are for closures, comprehensions, `with`, `raise` and array expressions, which kernels do without."""
 
 
 class _Machine(JITCodeLibrary):  # type: ignore[misc]
@@ -39,18 +57,33 @@ class _Intermediate(_Machine):
         self._finalized = True
 
 
+@cache
+def _remembering(typing: Any) -> Any:
+    """numba's typing context, which now looks up each call's type once, and not in every round of every function."""
+    quick, remembered = copy(typing), cache(lambda callee, *args: typing.resolve_function_type(callee, args, {}))
+
+    def resolve(callee: Any, args: Any, named: Any) -> Any:
+        is_plain = not named and all(isinstance(each, types.Type) for each in args)  # a constant index is no type
+        return remembered(callee, *args) if is_plain else typing.resolve_function_type(callee, args, named)
+
+    quick.resolve_function_type = resolve
+    return quick
+
+
 class KernelCompiler(CompilerBase):  # type: ignore[misc]
     library: type[_Machine] = _Machine
 
     def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [each for each in pipeline.passes if each[0] is not NopythonRewrites]  # of array expressions
+        pipeline = PassManager("nopython")
+        for each in _PASSES:
+            pipeline.add_pass(each)
         pipeline.finalize()
         return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
+        self.state.typingctx = _remembering(self.state.typingctx)
         return super().compile_extra(function)
 
 
