@@ -197,7 +197,7 @@ def _eliminate(gram: _Gram, level: int, path: IntArray, least: float, spare: flo
     return work
 
 
-@subroutine
+@inline
 def _test_leaves(gram: _Gram, path: IntArray, spare: float, meter: IntArray) -> bool:
     """The last elimination, whose entries are tested and not stored. Returns whether it leaves any leaf `open`."""
     m, found = len(path) - 2, False
