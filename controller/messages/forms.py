@@ -120,7 +120,7 @@ class Csi:
 Update = Positions | Csi
 
 UPDATES: TypeAdapter[Positions | CsiMessage] = TypeAdapter(
-    Annotated[Positions | CsiMessage, Field(discriminator="type")]
+    Annotated[Positions | CsiMessage, Field(discriminator="type")], config=ConfigDict(defer_build=True)
 )
 MESSAGES: TypeAdapter[Positions | CsiMessage | Result] = TypeAdapter(
     Annotated[Positions | CsiMessage | Result, Field(discriminator="type")]

@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def measure_rate() -> float:
         started_s = time.perf_counter()
         search(table, "beam", _RATE_WIDTH)
         times_s.append(time.perf_counter() - started_s)
-    return cost("beam", table.shape, _RATE_WIDTH) / _BEAM_LEAD / float(np.median(times_s))
+    return cost("beam", table.shape, _RATE_WIDTH) / _BEAM_LEAD / median(times_s)
 
 
 def use_modelled_cas() -> None:
