@@ -106,7 +106,7 @@ def _summary(state: "State") -> list[tuple[str, str]]:
         ("target", row(state["target"])),
         ("actual", row(state["actual"])),
         ("mse", "none" if state["mse"] is None else f"{state['mse']:.3g}, expected from {state['mse_source']}"),
-        ("updates", f"{counters['updates']:,} used, {counters['rejected']:,} rejected"),
+        ("updates", f"{counters['updates']:,} used, {counters['rejected']:,} rejected (commands included)"),
         ("decisions", f"{counters['decisions']:,} made, {counters['missed_deadlines']:,} late"),
     ]
     for name, tally in state.get("results", {}).items():  # a daemon of release 1.0.0 has none
