@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 def favour_this_thread(control: Control) -> None:
     """Call it from the loop's thread, after the other threads have started, so that they inherit none of it."""
     gc.freeze()  # a collection would otherwise walk everything that was imported
+    gc.set_threshold(50_000)
     sys.setswitchinterval(1e-4)  # how long another thread may keep the GIL from the loop; the default is 5 ms
     if control.cpu is not None:
         try:

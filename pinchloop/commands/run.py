@@ -44,7 +44,7 @@ def run(
     """Run the daemon, until Ctrl-C or SIGTERM. With no [[boards]] in the rig file, it drives an emulator."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _leave)  # until the daemon takes over, nothing moves
-    gc.set_threshold(50_000)  # collections would delay the loop, and take a tenth of the start
+    gc.set_threshold(500_000)  # until the loop sets its own: imports leave little to collect
     from pinchloop.controller.daemon.sockets import Sockets
 
     rig_file = one_rig(rig_argument, rig_option)
