@@ -17,6 +17,7 @@ from pinchloop.controller.belief.sampling import NORMALS, draw
 from pinchloop.controller.kernels.arrays import ComplexArray, FloatArray, IntArray
 from pinchloop.controller.kernels.jit import cis_turns, kernel, subroutine
 from pinchloop.controller.kernels.lanes import LANES, abs2, load, sqrt, store
+from pinchloop.controller.kernels.memory import empty
 from pinchloop.controller.motion.carriage import glide
 from pinchloop.controller.planning.situation import Situation
 from pinchloop.controller.radio.channel import NEAREST_M
@@ -60,8 +61,8 @@ def _fill(
     seed: int,
 ) -> None:
     blocks, count, candidates, users = rows.shape[:4]
-    floor_m, path = np.empty((blocks, users, 2, LANES)), np.empty((blocks, 3, LANES))
-    drawn = np.empty((blocks, users, 4, LANES))
+    floor_m, path = empty((blocks, users, 2, LANES), np.float64), empty((blocks, 3, LANES), np.float64)
+    drawn = empty((blocks, users, 4, LANES), np.float64)
     _walk(floor_m, time_s, views, normals, seed)
     for m in range(count):
         guide = guides[m]

@@ -14,6 +14,7 @@ from pinchloop.controller.belief.sampling import absorb, clear, energy_of, exten
 from pinchloop.controller.kernels.arrays import FloatArray, IntArray
 from pinchloop.controller.kernels.jit import inline, kernel, subroutine
 from pinchloop.controller.kernels.lanes import LANES, abs2, load, spread, sqrt, store
+from pinchloop.controller.kernels.memory import empty
 
 LOCKED, FREE, STEERED = range(3)
 OBJECTIVES = {"locked": LOCKED, "free": FREE, "steered": STEERED}
@@ -26,7 +27,7 @@ def column_mses(rows: FloatArray, weights: FloatArray, objective: int) -> FloatA
     -> [C, LANES]
     """
     blocks, count, candidates, users = rows.shape[:4]
-    basis, shares = np.empty((count + 1, users, 2, LANES)), np.empty((candidates, LANES))
+    basis, shares = empty((count + 1, users, 2, LANES), np.float64), empty((candidates, LANES), np.float64)
     for c in range(candidates):
         total = spread(0.0)
         for block in range(blocks):
@@ -55,8 +56,10 @@ def improve(
     dice: [steps, 3], random numbers from 0 up. A step re-chooses one waveguide.
     """
     count, candidates, users = rows.shape[1:4]
-    basis, totals = np.empty((count + 1, users, 2, LANES)), np.empty((candidates, LANES))
-    found, choice = np.zeros((2, count), np.int64), np.empty(count, np.int64)
+    basis, totals = empty((count + 1, users, 2, LANES), np.float64), empty((candidates, LANES), np.float64)
+    found, choice = empty((2, count), np.int64), empty((count,), np.int64)
+    for m in range(count):
+        found[0, m] = found[1, m] = 0
     step, attempt, least = 0, 0, np.inf
     while step < len(dice):
         for m in range(count):

@@ -21,7 +21,7 @@ from pinchloop.controller.steering.steering import Steering
 def warming(kind: str) -> Steps:
     """Steps that load the kernels of belief, planning and steering, for one kind of transmitter."""
     steering = {"weights": _weigh, "phases": _follow} if kind == "steered" else {}
-    steps = {"tracking": _measure, "forecasts": _forecast, "planning": _plan, **steering}
+    steps = {"tracking": _measure, "planning": _plan, **steering, "forecasts": _forecast}
     return {name: partial(step, kind) for name, step in steps.items()}
 
 
