@@ -61,6 +61,7 @@ class Case(NamedTuple):
     messages: Callable[[], Messages]
     waveguides: dict[str, int]
     policy: str = "adaptive"
+    transmitters: str = "locked"
 
 
 CASES = [
@@ -74,6 +75,9 @@ CASES = [
         for policy in ("adaptive", "tiered", "cas", "greedy", "beam")
     ),
     Case("256 users on 16 × 4,096, own", partial(positions, 256), LARGEST, "idle.py:choose"),
+    Case("256 users on 4 × 300, exact", partial(positions, 256), {"count": 4, "slots": 300}, "exact"),
+    Case("256 users on 64 × 1,024", partial(positions, 256), {"count": 64, "slots": 1024}),
+    Case("CSI of ever more steered users", newcomers, LARGEST, transmitters="steered"),
 ]
 
 
@@ -98,9 +102,13 @@ def measure(case: Case, folder: Path, bare: zmq.Socket[bytes]) -> tuple[list[flo
     Only the first of them finds the board running, and so goes on the wire.
     """
     answers, wires, echoes, stopped_s = [], [], [], PROCESSES.Value("d", 0.0)
-    control, tracking = {"policy": case.policy}, {"user_timeout_s": 600}
     rig_file = write_rig(
-        folder / "rig.toml", link := folder / "board", waveguides=case.waveguides, control=control, tracking=tracking
+        folder / "rig.toml",
+        link := folder / "board",
+        waveguides=case.waveguides,
+        radio={"transmitters": case.transmitters},
+        control={"policy": case.policy},
+        tracking={"user_timeout_s": 600},
     )
     with ExitStack() as stack:
         stack.enter_context(running(board, rig_file, link, Command.STOP, stopped_s))
@@ -111,6 +119,7 @@ def measure(case: Case, folder: Path, bare: zmq.Socket[bytes]) -> tuple[list[flo
         ask_ms(stops)
         busy_s = 0.01
         for count, frames in zip(range(1, ROUNDS + 1), case.messages(), strict=False):
+            client.wait_for(lambda state: state["boards"][0]["stopped"], 60)  # or the next wait could end on old news
             client.command("resume", timeout_s=60)
             client.wait_for(lambda state: not state["boards"][0]["stopped"], 60)
             client.send_frames(frames)
