@@ -39,6 +39,13 @@ def test_still_users_are_sounded_once_and_the_true_optimum_is_held(sections):
     assert states[-1]["combiner"]["source"] == states[-1]["mse_source"] == "csi"
 
 
+@pytest.mark.parametrize(("transmitters", "lasts_s"), [("locked", 0.6), ("free", 1.3), ("steered", 1.3)])
+def test_a_sounding_lasts_as_long_as_the_manual_says(transmitters, lasts_s):
+    states = watch(Replay(ACTIVE.replace(radio={"transmitters": transmitters}), standing((0, 6, PLACES))), 6)
+    first_s, *_, last_s = (state["t"] for state in states if state["status"] == "sounding")
+    assert last_s - first_s == pytest.approx(lasts_s, rel=0.2)
+
+
 def test_a_shift_that_no_tracker_would_see_makes_the_table_stale():
     shifted = PLACES + np.array([[0.004, 0.004], [0, 0], [0, 0], [-0.003, 0.005]])
     states = watch(Replay(ACTIVE, standing((0, 3.5, PLACES), (3.501, 9, shifted))), 9)
