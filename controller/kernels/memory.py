@@ -6,11 +6,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
 
 _CACHE_LINE = 64
 
 
-def empty(shape: tuple[int, ...], dtype: Any) -> Any:
+def empty(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """np.empty, for kernels only. It starts on a cache line, as lanes want, and takes no time to compile."""
     raise NotImplementedError("Only kernels can call this.")
 
