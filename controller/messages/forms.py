@@ -119,9 +119,6 @@ class Csi:
 
 Update = Positions | Csi
 
-UPDATES: TypeAdapter[Positions | CsiMessage] = TypeAdapter(
-    Annotated[Positions | CsiMessage, Field(discriminator="type")], config=ConfigDict(defer_build=True)
-)
 MESSAGES: TypeAdapter[Positions | CsiMessage | Result] = TypeAdapter(
     Annotated[Positions | CsiMessage | Result, Field(discriminator="type")]
 )

@@ -16,7 +16,6 @@ from pinchloop.controller.messages import habits, refusals
 from pinchloop.controller.messages.forms import (
     COMMANDS,
     MESSAGES,
-    UPDATES,
     Command,
     CommandName,
     Csi,
@@ -31,7 +30,6 @@ from pinchloop.controller.messages.gains import checked_csi, read_gains
 
 __all__ = [
     "COMMANDS",
-    "UPDATES",
     "Command",
     "CommandName",
     "Csi",

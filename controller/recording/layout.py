@@ -1,17 +1,16 @@
 """What a recording holds. Each event is a JSON object on the channel "/TOPIC", with the loop's time added as `t_s`."""
 
 import base64
-from typing import Any, NotRequired
+from typing import Annotated, Any, NotRequired
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 from pydantic_core import to_json
 from typing_extensions import TypedDict
 
 from pinchloop.controller.config.rig import Rig
 from pinchloop.controller.messages.incoming import (
     COMMANDS,
-    UPDATES,
     Command,
     Csi,
     CsiMessage,
@@ -95,6 +94,9 @@ class GapEvent(TypedDict):
     dropped: int
 
 
+_UPDATES: TypeAdapter[Positions | CsiMessage] = TypeAdapter(
+    Annotated[Positions | CsiMessage, Field(discriminator="type")]
+)
 TOPICS: dict[str, TypeAdapter[Any]] = {
     "positions": TypeAdapter(Positions),
     "csi": TypeAdapter(CsiEvent),
@@ -146,7 +148,7 @@ def csi_data(update: Csi) -> memoryview | None:
 
 def update_of(body: dict[str, Any], rig: Rig) -> Update:
     """The update in a "positions" or "csi" event. Raises ValueError if it holds none."""
-    message = UPDATES.validate_python(body)
+    message = _UPDATES.validate_python(body)
     if message["type"] == "positions":
         return message
     binary = [base64.b64decode(body["data"])] if "data" in body else []
